@@ -1,0 +1,73 @@
+use twinward_model::{EditError, Invalid, Iri, TenantName};
+use twinward_policy::Refusal;
+
+/// Why a request failed. The text is safe to show to its caller.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub enum Error {
+    /// The input is at fault.
+    #[error(transparent)]
+    Invalid(#[from] Invalid),
+    /// The credential is missing, wrong, expired or revoked.
+    #[error("{0}")]
+    Unauthenticated(&'static str),
+    /// There were too many failed sign-ins.
+    #[error("too many failed sign-ins; try again in {seconds} seconds")]
+    Throttled {
+        /// How long until the next attempt is allowed.
+        seconds: u64,
+    },
+    /// The decision said no.
+    #[error(transparent)]
+    Refused(#[from] Refusal),
+    /// The thing named does not exist, as far as the caller can tell.
+    #[error("{0}")]
+    NotFound(String),
+    /// The tenant addressed does not exist.
+    #[error("there is no tenant {0}")]
+    NoSuchTenant(TenantName),
+    /// The id or name is taken.
+    #[error("{0}")]
+    AlreadyExists(String),
+    /// The permission with this id already gives what was asked.
+    #[error("the permission {0} already gives this")]
+    Redundant(Iri),
+    /// A remote context cannot be loaded.
+    #[error("{0}")]
+    ContextUnavailable(String),
+    /// The write was not committed, through no fault of the caller.
+    #[error("{0}")]
+    Unavailable(String),
+    /// A defect, or a failure of the system below.
+    #[error("internal error: {0}")]
+    Internal(String),
+}
+
+impl Error {
+    pub(crate) fn not_found(kind: &str, id: impl std::fmt::Display) -> Self {
+        Self::NotFound(format!("there is no {kind} {id}"))
+    }
+
+    pub(crate) fn internal(cause: impl std::fmt::Display) -> Self {
+        Self::Internal(cause.to_string())
+    }
+}
+
+impl From<EditError> for Error {
+    fn from(error: EditError) -> Self {
+        match error {
+            EditError::Invalid(fault) => Self::Invalid(fault),
+            missing @ EditError::NoSuchAttribute(_) => Self::NotFound(missing.to_string()),
+        }
+    }
+}
+
+/// Why the hub cannot start.
+#[derive(Debug, thiserror::Error)]
+pub enum OpenError {
+    /// The data cannot be opened.
+    #[error(transparent)]
+    Store(#[from] twinward_store::Error),
+    /// Setting up failed; most likely the first password is unfit.
+    #[error(transparent)]
+    Setup(#[from] Error),
+}

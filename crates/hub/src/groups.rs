@@ -1,0 +1,141 @@
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use twinward_model::{GroupId, Invalid, UserId};
+use twinward_policy::Subject;
+
+use crate::reader::Scene;
+use crate::state::{Change, TenantChange};
+use crate::users::check_text;
+use crate::{Error, Hub, Page, Paging, Reader, Session};
+
+/// A set of members of one tenant, to which permissions can be given.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Group {
+    /// The id.
+    pub id: GroupId,
+    /// Who may edit it, besides an ADMIN.
+    pub maker: UserId,
+    /// A name for people to read. It need not be unique.
+    pub name: String,
+    /// What it is for.
+    pub description: String,
+    /// The members.
+    pub members: BTreeSet<UserId>,
+}
+
+impl Hub {
+    /// Creates a group. The caller is a member only if listed.
+    pub async fn create_group(
+        &self,
+        session: &Session,
+        name: String,
+        description: String,
+        members: BTreeSet<UserId>,
+    ) -> Result<GroupId, Error> {
+        check_text("name", Some(&name))?;
+        check_text("desc", Some(&description))?;
+        self.write(session, |scene| {
+            let maker = scene.access.may_make_shared_rule()?;
+            scene.check_members(&members)?;
+            let id = GroupId(uuid::Uuid::new_v4());
+            Ok((id, vec![scene.put_group(Group { id, maker, name, description, members })]))
+        })
+        .await
+    }
+
+    /// Adds and removes members.
+    pub async fn change_group_members(
+        &self,
+        session: &Session,
+        id: GroupId,
+        added: BTreeSet<UserId>,
+        removed: BTreeSet<UserId>,
+    ) -> Result<(), Error> {
+        self.write(session, move |scene| {
+            let group = scene.editable_group(id)?;
+            scene.check_members(&added)?;
+            let members = &(&group.members | &added) - &removed;
+            Ok(((), vec![scene.put_group(Group { members, ..group.clone() })]))
+        })
+        .await
+    }
+
+    /// Deletes a group, and the permissions given to it.
+    pub async fn delete_group(&self, session: &Session, id: GroupId) -> Result<(), Error> {
+        self.write(session, move |scene| {
+            scene.editable_group(id)?;
+            let mut changes = scene.erase_permissions_of(&Subject::of(id));
+            changes.push(scene.here(TenantChange::EraseGroup(id)));
+            Ok(((), changes))
+        })
+        .await
+    }
+}
+
+impl Reader {
+    /// One group that the caller made, belongs to or administers.
+    pub fn group(&self, id: GroupId) -> Result<Group, Error> {
+        self.scene().visible_group(id).cloned()
+    }
+
+    /// The groups that the caller made, belongs to or administers, by name.
+    pub fn groups(&self, paging: Paging) -> Page<Group> {
+        let scene = self.scene();
+        scene.groups_where(paging, |group| scene.access.may_see_group(group.id, group.maker))
+    }
+
+    /// The caller's groups, by name. An ADMIN gets all groups, each with whether they belong to it.
+    pub fn memberships(&self, paging: Paging) -> Result<Page<(Group, Option<bool>)>, Error> {
+        let scene = self.scene();
+        let sees_all = scene.access.may_see_directory().is_ok();
+        let is_member = |group: &Group| scene.caller.groups().contains(&group.id);
+        let page = scene.groups_where(paging, |group| sees_all || is_member(group));
+        page.try_map(|group| Ok((group.clone(), sees_all.then(|| is_member(&group)))))
+    }
+}
+
+impl Scene<'_> {
+    fn groups_where(&self, paging: Paging, is_listed: impl Fn(&Group) -> bool) -> Page<Group> {
+        let mut groups: Vec<_> = self.tenant.groups.values().filter(|group| is_listed(group)).collect();
+        groups.sort_by(|first, second| first.name.cmp(&second.name));
+        let total = groups.len() as u64;
+        paging.cut(groups.into_iter().map(|group| Group::clone(group)), total)
+    }
+
+    fn visible_group(&self, id: GroupId) -> Result<&Group, Error> {
+        let group = self.tenant.groups.get(&id).filter(|group| self.access.may_see_group(id, group.maker));
+        group.map(|group| &**group).ok_or_else(|| Error::not_found("group", id))
+    }
+
+    fn editable_group(&self, id: GroupId) -> Result<&Group, Error> {
+        let group = self.visible_group(id)?;
+        self.access.may_edit_shared_rule(group.maker)?;
+        Ok(group)
+    }
+
+    fn check_members(&self, users: &BTreeSet<UserId>) -> Result<(), Invalid> {
+        let is_operator = |id: &UserId| self.state.users.get(id).is_some_and(|user| user.is_operator);
+        match users.iter().find(|id| self.member(**id).is_none() && !is_operator(id)) {
+            Some(id) => Err(Invalid::new(format!("{id} is not a member of this tenant")).at("users")),
+            None => Ok(()),
+        }
+    }
+
+    fn put_group(&self, group: Group) -> Change {
+        self.here(TenantChange::PutGroup(Arc::new(group)))
+    }
+
+    /// Takes a departing user out of every group, and passes those that they made to `heir`.
+    pub(crate) fn leave_groups(&self, user: UserId, heir: UserId) -> impl Iterator<Item = Change> {
+        let concerned =
+            self.tenant.groups.values().filter(move |it| it.maker == user || it.members.contains(&user));
+        concerned.map(move |group| {
+            let mut group = Group::clone(group);
+            group.members.remove(&user);
+            self.put_group(Group { maker: if group.maker == user { heir } else { group.maker }, ..group })
+        })
+    }
+}

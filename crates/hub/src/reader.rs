@@ -1,0 +1,181 @@
+//! A caller placed before one state. Every use case, reading or writing, starts here.
+
+use std::sync::Arc;
+
+use twinward_model::{Iri, TenantName, Timestamp, Twin};
+use twinward_policy::{Access, Caller, Operation, Refusal};
+
+use crate::state::{Change, State, Tenant, TenantChange};
+use crate::writer::{Decided, Transaction};
+use crate::{Error, Hub, Session, Settings, clock};
+
+/// Everything that one caller may read, frozen at one commit. It never blocks, and blocks nobody.
+#[derive(Debug)]
+pub struct Reader {
+    state: Arc<State>,
+    tenant: Arc<Tenant>,
+    session: Session,
+    caller: Caller,
+    settings: Settings,
+    now: Timestamp,
+}
+
+/// The part of a listing that is wanted.
+#[derive(Debug, Clone, Copy)]
+pub struct Paging {
+    /// How many items to skip.
+    pub offset: usize,
+    /// How many items to return at most.
+    pub limit: usize,
+    /// Whether the total is wanted, even if it takes a scan.
+    pub count: bool,
+}
+
+/// One page of a listing.
+#[derive(Debug, Clone)]
+pub struct Page<T> {
+    /// The items.
+    pub items: Vec<T>,
+    /// Whether items follow these.
+    pub has_more: bool,
+    /// How many items there are on all pages, if that was asked.
+    pub total: Option<u64>,
+}
+
+impl Paging {
+    pub(crate) fn end(self) -> usize {
+        self.offset.saturating_add(self.limit)
+    }
+
+    /// Cuts the page out of a listing that has `total` items.
+    pub(crate) fn cut<T>(self, listing: impl IntoIterator<Item = T>, total: u64) -> Page<T> {
+        let items = listing.into_iter().skip(self.offset).take(self.limit).collect();
+        Page { items, has_more: total > self.end() as u64, total: self.count.then_some(total) }
+    }
+
+    pub(crate) fn of<T>(self, listing: Vec<T>) -> Page<T> {
+        let total = listing.len() as u64;
+        self.cut(listing, total)
+    }
+}
+
+impl<T> Page<T> {
+    pub(crate) fn try_map<U>(self, convert: impl FnMut(T) -> Result<U, Error>) -> Result<Page<U>, Error> {
+        let items = self.items.into_iter().map(convert).collect::<Result<_, _>>()?;
+        Ok(Page { items, has_more: self.has_more, total: self.total })
+    }
+}
+
+/// What a use case works with, whether on a reader's snapshot or on the writer's state.
+pub(crate) struct Scene<'a> {
+    pub(crate) state: &'a State,
+    pub(crate) tenant: &'a Tenant,
+    pub(crate) session: &'a Session,
+    pub(crate) caller: &'a Caller,
+    pub(crate) access: Access<'a>,
+    pub(crate) settings: Settings,
+    pub(crate) now: Timestamp,
+}
+
+impl Scene<'_> {
+    pub(crate) fn tenant_name(&self) -> &TenantName {
+        self.session.tenant()
+    }
+
+    /// Places a change in the tenant addressed.
+    pub(crate) fn here(&self, change: TenantChange) -> Change {
+        Change::In(self.tenant_name().clone(), change)
+    }
+
+    /// The twin, if it exists and the caller may do `operation` with it.
+    pub(crate) fn live_twin(&self, operation: Operation, id: &Iri) -> Result<&Arc<Twin>, Error> {
+        self.permitted(operation, id, self.tenant.twins.get(id).filter(|twin| twin.is_live()))
+    }
+
+    pub(crate) fn permitted<'t>(
+        &self,
+        operation: Operation,
+        id: &Iri,
+        twin: Option<&'t Arc<Twin>>,
+    ) -> Result<&'t Arc<Twin>, Error> {
+        let twin = twin.ok_or_else(|| Error::not_found("entity", id))?;
+        self.access.decide(operation, twin).map(|_| twin).map_err(|refusal| self.refuse(twin, refusal))
+    }
+
+    /// A twin that the caller cannot read answers exactly like one that does not exist.
+    pub(crate) fn refuse(&self, twin: &Twin, refusal: Refusal) -> Error {
+        if self.settings.reveal_existence || self.access.decide(Operation::Read, twin).is_ok() {
+            refusal.into()
+        } else {
+            Error::not_found("entity", &twin.id)
+        }
+    }
+}
+
+impl Reader {
+    pub(crate) fn scene(&self) -> Scene<'_> {
+        let Self { state, tenant, session, caller, settings, now } = self;
+        Scene {
+            state,
+            tenant,
+            session,
+            caller,
+            access: Access::new(&tenant.rules, caller),
+            settings: *settings,
+            now: *now,
+        }
+    }
+}
+
+/// The writer's transaction, as one session may use it.
+pub(crate) struct Writing<'t, 'n> {
+    transaction: &'t mut Transaction<'n>,
+    session: Session,
+    caller: Caller,
+    settings: Settings,
+}
+
+impl Writing<'_, '_> {
+    /// Decides and applies one write, which either happens whole or not at all.
+    pub(crate) fn step<T>(&mut self, decide: impl FnOnce(&Scene<'_>) -> Decided<T>) -> Result<T, Error> {
+        let Self { transaction, session, caller, settings } = self;
+        transaction.step(|state, now| {
+            let tenant = state.tenant(session.tenant())?;
+            let access = Access::new(&tenant.rules, caller);
+            decide(&Scene { state, tenant, session, caller, access, settings: *settings, now })
+        })
+    }
+}
+
+impl Hub {
+    /// What the session may read now.
+    pub fn reader(&self, session: &Session) -> Result<Reader, Error> {
+        let (state, now) = (self.current.load_full(), clock::now());
+        let caller = session.caller(&state, now)?;
+        let tenant = Arc::clone(state.tenant(session.tenant())?);
+        Ok(Reader { state, tenant, session: session.clone(), caller, settings: self.settings, now })
+    }
+
+    /// Runs several writes in one commit. The session is checked anew: it may have been revoked while queued.
+    pub(crate) async fn write_steps<T: Send + 'static>(
+        &self,
+        session: &Session,
+        steps: impl FnOnce(&mut Writing<'_, '_>) -> Result<T, Error> + Send + 'static,
+    ) -> Result<T, Error> {
+        session.require_user()?;
+        let (session, settings) = (session.clone(), self.settings);
+        let job = move |transaction: &mut Transaction<'_>| {
+            let caller = session.caller(transaction.state(), clock::now())?;
+            steps(&mut Writing { transaction, session, caller, settings })
+        };
+        self.writer.run(job).await
+    }
+
+    pub(crate) async fn write<T: Send + 'static>(
+        &self,
+        session: &Session,
+        decide: impl FnOnce(&Scene<'_>) -> Decided<T> + Send + 'static,
+    ) -> Result<T, Error> {
+        self.write_steps(session, |writing| writing.step(decide)).await
+    }
+}

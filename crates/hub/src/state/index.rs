@@ -1,0 +1,151 @@
+//! The twins of one tenant, with a bitmap for each fact that access and queries select by.
+
+use std::sync::Arc;
+
+use arcstr::ArcStr;
+use imbl::{OrdMap, OrdSet};
+use roaring::RoaringBitmap;
+use twinward_model::{Domain, Iri, Timestamp, Twin, UserId};
+use twinward_policy::{Permission, Permissions, Right, Subject};
+use uuid::Uuid;
+
+/// A twin's number in the bitmaps.
+///
+/// Slots are handed out in order and never reused, so the order of a listing does not depend on what
+/// was deleted before, which the caller may not have been allowed to see. A restart closes the gaps.
+pub(crate) type Slot = u32;
+
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Facet {
+    Stored,
+    Live,
+    Unscoped,
+    Shared,
+    Type(Iri),
+    Scope(ArcStr),
+    Domain(ArcStr),
+    Owner(UserId),
+    Granted(Subject, Right),
+}
+
+/// Holds deleted twins too: their permissions stay in force.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Twins {
+    twins: OrdMap<Slot, Arc<Twin>>,
+    slots: OrdMap<Uuid, Slot>,
+    next_slot: Slot,
+    pub(super) bitmaps: OrdMap<Facet, Arc<RoaringBitmap>>,
+    expiries: OrdSet<(Timestamp, Slot)>,
+}
+
+impl Twins {
+    pub(crate) fn get(&self, id: &Iri) -> Option<&Arc<Twin>> {
+        self.by_uuid(id.uuid()).filter(|twin| twin.id == *id)
+    }
+
+    pub(crate) fn by_uuid(&self, uuid: Uuid) -> Option<&Arc<Twin>> {
+        self.at(self.slot(uuid)?)
+    }
+
+    pub(crate) fn slot(&self, uuid: Uuid) -> Option<Slot> {
+        self.slots.get(&uuid).copied()
+    }
+
+    pub(crate) fn at(&self, slot: Slot) -> Option<&Arc<Twin>> {
+        self.twins.get(&slot)
+    }
+
+    pub(crate) fn each(&self, slots: impl IntoIterator<Item = Slot>) -> impl Iterator<Item = &Arc<Twin>> {
+        slots.into_iter().filter_map(|slot| self.at(slot))
+    }
+
+    pub(crate) fn is_full(&self) -> bool {
+        self.next_slot == Slot::MAX
+    }
+
+    /// Every type in use, with the twins that have it.
+    pub(crate) fn types(&self) -> impl Iterator<Item = (&Iri, &RoaringBitmap)> {
+        self.bitmaps.range(Facet::Type(Iri::trusted(""))..).map_while(|(facet, bitmap)| match facet {
+            Facet::Type(name) => Some((name, &**bitmap)),
+            _ => None,
+        })
+    }
+
+    /// The twins in which something has expired by `now`.
+    pub(crate) fn expired(&self, now: Timestamp) -> impl Iterator<Item = &Arc<Twin>> {
+        self.each(self.expiries.range(..=(now, Slot::MAX)).map(|(_, slot)| *slot))
+    }
+
+    pub(super) fn put(&mut self, twin: Arc<Twin>, permissions: &Permissions) {
+        let slot = self.slot(twin.uuid).unwrap_or_else(|| {
+            let slot = self.next_slot;
+            self.next_slot = slot.saturating_add(1);
+            self.slots.insert(twin.uuid, slot);
+            permissions.on_twin(twin.uuid).iter().for_each(|permission| self.grant(twin.uuid, permission));
+            slot
+        });
+        let old = self.twins.insert(slot, Arc::clone(&twin));
+        self.reindex(slot, old.as_deref(), Some(&twin));
+    }
+
+    pub(super) fn erase(&mut self, uuid: Uuid, permissions: &Permissions) {
+        let Some(slot) = self.slots.remove(&uuid) else { return };
+        let old = self.twins.remove(&slot);
+        self.reindex(slot, old.as_deref(), None);
+        for facet in permissions.on_twin(uuid).iter().flat_map(|permission| facets_of_grant(permission)) {
+            self.unset(&facet, slot);
+        }
+    }
+
+    pub(super) fn grant(&mut self, twin: Uuid, permission: &Permission) {
+        let Some(slot) = self.slot(twin) else { return };
+        facets_of_grant(permission).into_iter().for_each(|facet| self.set(facet, slot));
+    }
+
+    /// `remaining` no longer holds the permission, but may hold another that gives the same.
+    pub(super) fn withdraw(&mut self, twin: Uuid, permission: &Permission, remaining: &Permissions) {
+        let Some(slot) = self.slot(twin) else { return };
+        for facet in facets_of_grant(permission) {
+            if !remaining.on_twin(twin).iter().any(|other| facets_of_grant(other).contains(&facet)) {
+                self.unset(&facet, slot);
+            }
+        }
+    }
+
+    /// Touches only the bitmaps that differ, since each one touched is copied once per commit.
+    fn reindex(&mut self, slot: Slot, old: Option<&Twin>, new: Option<&Twin>) {
+        let (before, after) = (old.map(facets).unwrap_or_default(), new.map(facets).unwrap_or_default());
+        before.iter().filter(|facet| !after.contains(facet)).for_each(|facet| self.unset(facet, slot));
+        after.into_iter().filter(|facet| !before.contains(facet)).for_each(|facet| self.set(facet, slot));
+        if let Some(expiry) = old.and_then(Twin::next_expiry) {
+            self.expiries.remove(&(expiry, slot));
+        }
+        self.expiries.extend(new.and_then(Twin::next_expiry).map(|expiry| (expiry, slot)));
+    }
+
+    fn set(&mut self, facet: Facet, slot: Slot) {
+        Arc::make_mut(self.bitmaps.entry(facet).or_default()).insert(slot);
+    }
+
+    fn unset(&mut self, facet: &Facet, slot: Slot) {
+        let Some(bitmap) = self.bitmaps.get_mut(facet) else { return };
+        Arc::make_mut(bitmap).remove(slot);
+        if bitmap.is_empty() {
+            self.bitmaps.remove(facet);
+        }
+    }
+}
+
+fn facets(twin: &Twin) -> Vec<Facet> {
+    let domain = Facet::Domain(Domain::of(&twin.id).as_str().into());
+    let mut facets = vec![Facet::Stored, Facet::Owner(twin.header.owner), domain];
+    facets.extend(twin.is_live().then_some(Facet::Live));
+    facets.extend(twin.scopes.is_empty().then_some(Facet::Unscoped));
+    facets.extend(twin.types.iter().cloned().map(Facet::Type));
+    facets.extend(twin.scopes.iter().map(|scope| Facet::Scope(scope.as_str().into())));
+    facets
+}
+
+fn facets_of_grant(permission: &Permission) -> [Facet; 2] {
+    [Facet::Shared, Facet::Granted(permission.assignee.clone(), permission.right)]
+}

@@ -1,0 +1,53 @@
+//! Everything that the database holds, in memory, as of one commit.
+//!
+//! The collections are persistent: a clone is cheap and shares all that is not changed afterwards. So
+//! the writer works on a clone while readers keep the state that they started with.
+
+mod change;
+mod index;
+mod load;
+mod select;
+
+use std::sync::Arc;
+
+pub(crate) use change::{Change, TenantChange};
+use imbl::{OrdMap, OrdSet};
+pub(crate) use index::Twins;
+pub(crate) use load::load;
+use twinward_model::{GroupId, TenantName, Timestamp, UserId};
+use twinward_policy::Rules;
+
+use crate::Error;
+use crate::groups::Group;
+use crate::users::User;
+
+#[derive(Debug, Clone, Default)]
+pub(crate) struct State {
+    pub(crate) users: OrdMap<UserId, Arc<User>>,
+    /// The ids of revoked keys, each with the time at which the key would have expired.
+    pub(crate) revoked: OrdMap<String, Timestamp>,
+    pub(crate) tenants: OrdMap<TenantName, Arc<Tenant>>,
+    /// The latest time stamped on anything. Later stamps are greater even if the clock is set back.
+    pub(crate) latest: Timestamp,
+}
+
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Tenant {
+    pub(crate) rules: Rules,
+    pub(crate) twins: Twins,
+    pub(crate) groups: OrdMap<GroupId, Arc<Group>>,
+    memberships: OrdSet<(UserId, GroupId)>,
+}
+
+impl State {
+    pub(crate) fn tenant(&self, name: &TenantName) -> Result<&Arc<Tenant>, Error> {
+        self.tenants.get(name).ok_or_else(|| Error::NoSuchTenant(name.clone()))
+    }
+}
+
+impl Tenant {
+    pub(crate) fn groups_of(&self, user: UserId) -> Vec<GroupId> {
+        let (first, last) = (GroupId(uuid::Uuid::nil()), GroupId(uuid::Uuid::max()));
+        self.memberships.range((user, first)..=(user, last)).map(|(_, group)| *group).collect()
+    }
+}

@@ -1,0 +1,133 @@
+use std::sync::Arc;
+
+use roaring::RoaringBitmap;
+use twinward_model::query::{EntitySelector, Filter, Order, Scan, Selection};
+use twinward_model::{Entity, Iri, Twin};
+use twinward_policy::{Operation, Selector, View};
+
+use crate::reader::Scene;
+use crate::{Error, Page, Paging, Reader};
+
+/// A listing of twins.
+#[derive(Debug, Clone)]
+pub struct Query {
+    /// Which twins.
+    pub filter: Filter,
+    /// In which order; by default, and among equals, that of creation.
+    pub order: Option<Order>,
+    /// Which part of them.
+    pub paging: Paging,
+}
+
+impl Reader {
+    /// One twin.
+    pub fn twin(&self, id: &Iri) -> Result<View, Error> {
+        let scene = self.scene();
+        let twin = scene.tenant.twins.get(id).filter(|twin| twin.is_live());
+        let twin = twin.ok_or_else(|| Error::not_found("entity", id))?;
+        scene.access.view(Operation::Read, twin).map_err(|refusal| scene.refuse(twin, refusal))
+    }
+
+    /// The twin that a relationship points to, if it exists and the caller may read it.
+    pub fn linked(&self, id: &Iri) -> Option<View> {
+        self.scene().linked(id)
+    }
+
+    /// The twins that the caller may find and that pass the filter.
+    pub fn query(&self, query: &Query) -> Result<Page<View>, Error> {
+        let scene = self.scene();
+        let Query { filter, order, paging } = query;
+        let twins = &scene.tenant.twins;
+        let page = match order {
+            Some(order) => scene.sorted(filter, order, *paging)?,
+            None => {
+                // One match past the page is enough to know that there is a next one.
+                let wanted = if paging.count { usize::MAX } else { paging.end().saturating_add(1) };
+                let slots = scene.matching(Operation::Find, filter, wanted)?;
+                let page = paging.cut(&slots, slots.len());
+                page.try_map(|slot| twins.at(slot).ok_or_else(|| Error::internal("the index names no twin")))?
+            }
+        };
+        // The index only proposes. What leaves the hub has passed the decision itself.
+        page.try_map(|twin| scene.access.view(Operation::Find, twin).map_err(Error::internal))
+    }
+}
+
+impl<'a> Scene<'a> {
+    fn linked(&self, id: &Iri) -> Option<View> {
+        self.access.view(Operation::Read, self.tenant.twins.get(id).filter(|twin| twin.is_live())?).ok()
+    }
+
+    fn scanning<T>(&self, run: impl FnOnce(&Scan<'_>) -> T) -> T {
+        run(&Scan::new(&|id| self.linked(id).map(|view| Box::new(view) as Box<dyn Entity>)))
+    }
+
+    /// The live twins on which the caller may do `operation` and that pass the filter.
+    /// A scan stops once it has `wanted`.
+    pub(crate) fn matching(
+        &self,
+        operation: Operation,
+        filter: &Filter,
+        wanted: usize,
+    ) -> Result<RoaringBitmap, Error> {
+        let twins = &self.tenant.twins;
+        let candidates =
+            twins.select(&Selector::All(vec![self.access.reach(operation), indexed(filter), Selector::Live]));
+        if !filter.needs_scan() {
+            return Ok(candidates);
+        }
+        self.scanning(|scan| {
+            let mut matches = Vec::new();
+            for (slot, twin) in candidates.iter().filter_map(|slot| Some((slot, twins.at(slot)?))) {
+                if matches.len() == wanted {
+                    break;
+                }
+                if filter.matches_candidate(&self.access.candidate(twin), scan)? {
+                    matches.push(slot);
+                }
+            }
+            Ok(matches.into_iter().collect())
+        })
+    }
+
+    fn sorted(&self, filter: &Filter, order: &Order, paging: Paging) -> Result<Page<&'a Arc<Twin>>, Error> {
+        let slots = self.matching(Operation::Find, filter, usize::MAX)?;
+        let mut keyed = self.scanning(|scan| {
+            let twins = self.tenant.twins.each(&slots).enumerate();
+            twins
+                .map(|(position, twin)| Ok((order.key(&self.access.candidate(twin), scan)?, position, twin)))
+                .collect::<Result<Vec<_>, Error>>()
+        })?;
+        let compare = |first: &(_, usize, _), second: &(_, usize, _)| {
+            order.compare(&first.0, &second.0).then(first.1.cmp(&second.1))
+        };
+        if paging.end() < keyed.len() {
+            keyed.select_nth_unstable_by(paging.end(), compare);
+            keyed.truncate(paging.end());
+        }
+        keyed.sort_unstable_by(compare);
+        Ok(paging.cut(keyed.into_iter().map(|(.., twin)| twin), slots.len()))
+    }
+}
+
+/// The part of a filter that the index answers: types, ids and scopes.
+fn indexed(filter: &Filter) -> Selector {
+    let by_type_and_id = |selector: &EntitySelector| {
+        let types = selector.types.iter().map(|types| selecting(types, Selector::Type));
+        let ids = (!selector.ids.is_empty()).then(|| Selector::Ids(selector.ids.clone()));
+        Selector::All(types.chain(ids).collect())
+    };
+    let entities = (!filter.selectors.is_empty())
+        .then(|| Selector::Any(filter.selectors.iter().map(by_type_and_id).collect()));
+    let scopes = filter.scopes.iter().map(|scopes| selecting(scopes, Selector::Scope));
+    Selector::All(scopes.chain(entities).collect())
+}
+
+pub(crate) fn selecting<T: Clone>(selection: &Selection<T>, one: fn(T) -> Selector) -> Selector {
+    let each = |parts: &[Selection<T>]| parts.iter().map(|part| selecting(part, one)).collect();
+    match selection {
+        Selection::Is(test) => one(test.clone()),
+        Selection::All(parts) => Selector::All(each(parts)),
+        Selection::Any(parts) => Selector::Any(each(parts)),
+    }
+}

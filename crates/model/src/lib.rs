@@ -1,0 +1,32 @@
+//! Twins, their names and the languages that select them.
+//!
+//! Nothing here knows who is asking, reads a clock or does I/O.
+
+mod attribute;
+pub mod context;
+mod domain;
+mod edit;
+mod error;
+mod geometry;
+mod ids;
+pub mod input;
+mod iri;
+pub mod json;
+pub mod limits;
+pub mod query;
+mod scope;
+mod time;
+mod twin;
+mod value;
+
+pub use attribute::{Attribute, Attributes, Details, Kind};
+pub use domain::Domain;
+pub use edit::{Edit, EditError, Instances, Report};
+pub use error::{Invalid, quote};
+pub use geometry::Geometry;
+pub use ids::{GroupId, TenantName, UserId};
+pub use iri::{Iri, Names};
+pub use scope::{Scope, ScopePattern};
+pub use time::{DateTime, Timestamp};
+pub use twin::{Entity, Header, Twin};
+pub use value::Value;

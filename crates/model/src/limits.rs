@@ -1,0 +1,40 @@
+//! Bounds on what one input may hold. `docs/limits.md` lists them for users.
+
+/// Nesting of arrays and objects in any JSON document.
+pub const JSON_DEPTH: usize = 64;
+/// Bytes in an id, a name or a scope.
+pub const NAME_BYTES: usize = 2048;
+/// Attribute instances on one twin, or sub-attribute instances on one attribute.
+pub const INSTANCES: usize = 10_000;
+/// Types on one twin, and scopes on one twin.
+pub const TYPES_OR_SCOPES: usize = 256;
+/// Bytes of names and values in one twin.
+pub const TWIN_BYTES: usize = 16 << 20;
+
+/// Bytes in one query expression.
+pub const QUERY_BYTES: usize = 64 << 10;
+/// Terms and list items in one query expression.
+pub const QUERY_TERMS: usize = 2000;
+/// Nesting of parentheses and braces in one query expression.
+pub const QUERY_DEPTH: usize = 16;
+/// Bytes in a regular expression.
+pub const PATTERN_BYTES: usize = 4096;
+/// Regular expressions in one query expression.
+pub const PATTERNS: usize = 32;
+/// Bytes of memory for one compiled regular expression.
+pub const COMPILED_PATTERN_BYTES: usize = 4 << 20;
+/// Positions in the geometry of a query.
+pub const QUERY_POSITIONS: usize = 50_000;
+/// Keys in one `orderBy`.
+pub const SORT_KEYS: usize = 8;
+/// Steps that one query may take; a step is about one comparison.
+pub const QUERY_STEPS: u64 = 100_000_000;
+
+/// Bytes in one remote context document.
+pub const CONTEXT_BYTES: usize = 4 << 20;
+/// Objects and URLs that one `@context` may be made of.
+pub const CONTEXT_PARTS: usize = 64;
+/// Remote contexts naming remote contexts, and terms defined through other terms.
+pub const CONTEXT_DEPTH: usize = 10;
+/// Term definitions in one `@context`, over all its parts.
+pub const CONTEXT_TERMS: usize = 100_000;

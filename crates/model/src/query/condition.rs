@@ -1,0 +1,157 @@
+use std::cmp::Ordering;
+
+use super::cursor::Cursor;
+use super::literal::{self, Literal, Scalar};
+use super::path::Path;
+use super::{Pattern, Scan, Selection};
+use crate::context::Context;
+use crate::{Entity, Invalid, Iri, limits};
+
+/// The `q` parameter: a condition on attribute values.
+#[derive(Debug, Clone)]
+pub struct Condition(Selection<Term>);
+
+#[derive(Debug, Clone)]
+struct Term {
+    path: Path,
+    test: Test,
+}
+
+#[derive(Debug, Clone)]
+enum Test {
+    Exists,
+    Equals { values: Values, negated: bool },
+    Orders { value: Literal, accepts: fn(Ordering) -> bool },
+    Matches { pattern: Pattern, negated: bool },
+}
+
+#[derive(Debug, Clone)]
+enum Values {
+    List(Vec<Literal>),
+    Range(Literal, Literal),
+}
+
+impl Condition {
+    /// Parses a condition. Values compared with an attribute in `expand_values` are expanded like names.
+    pub fn parse(text: &str, context: &Context, expand_values: &[Iri]) -> Result<Self, Invalid> {
+        let mut patterns = 0;
+        let mut term = |cursor: &mut Cursor<'_>| {
+            let path = Path::read(cursor, context)?;
+            let expand = path.attribute().is_some_and(|name| expand_values.contains(name));
+            let test = Test::read(cursor, context, expand)?;
+            patterns += usize::from(matches!(test, Test::Matches { .. }));
+            if patterns > limits::PATTERNS {
+                return Err(Invalid::TooComplex(format!("more than {} patterns", limits::PATTERNS)));
+            }
+            Ok(Selection::Is(Term { path, test }))
+        };
+        Cursor::parse(text, |cursor| Selection::read(cursor, &["|"], &mut term)).map(Self)
+    }
+
+    /// Whether the entity satisfies the condition.
+    pub fn matches(&self, entity: &dyn Entity, scan: &Scan<'_>) -> Result<bool, Invalid> {
+        self.0.try_holds(&|term: &Term| {
+            let mut budget = Ok(());
+            let found = term.path.any(entity, scan, &mut |stored| {
+                budget = scan.spend(stored.len() * term.test.comparisons());
+                budget.is_err() || term.test.accepts(stored)
+            })?;
+            budget.map(|()| found)
+        })
+    }
+}
+
+impl Test {
+    fn read(cursor: &mut Cursor<'_>, context: &Context, expand: bool) -> Result<Self, Invalid> {
+        let value = |cursor: &mut Cursor<'_>| Literal::read(cursor, context, expand);
+        for (operator, negated) in [("==", false), ("!=", true)] {
+            if cursor.eat(operator) {
+                let values = match <[Literal; 1]>::try_from(cursor.list(&[","], value)?) {
+                    Ok([low]) if cursor.eat("..") => Values::Range(low, value(cursor)?),
+                    Ok(one) => Values::List(one.into()),
+                    Err(many) => Values::List(many),
+                };
+                return Ok(Self::Equals { values, negated });
+            }
+        }
+        for (operator, negated) in [("~=", false), ("!~=", true)] {
+            if cursor.eat(operator) {
+                return Ok(Self::Matches { pattern: read_pattern(cursor)?, negated });
+            }
+        }
+        let orderings = [
+            (">=", Ordering::is_ge as fn(Ordering) -> bool),
+            ("<=", Ordering::is_le),
+            (">", Ordering::is_gt),
+            ("<", Ordering::is_lt),
+        ];
+        match orderings.into_iter().find(|(operator, _)| cursor.eat(operator)) {
+            Some((_, accepts)) => Ok(Self::Orders { value: value(cursor)?, accepts }),
+            None if cursor.rest().is_empty() || cursor.rest().starts_with([';', '|', ')']) => {
+                Ok(Self::Exists)
+            }
+            None => Err(cursor.expected("one of == != > >= < <= ~= !~=")),
+        }
+    }
+
+    fn comparisons(&self) -> usize {
+        match self {
+            Self::Equals { values: Values::List(values), .. } => values.len(),
+            _ => 1,
+        }
+    }
+
+    fn accepts(&self, stored: &[Scalar<'_>]) -> bool {
+        let mut items = stored.iter().copied();
+        match self {
+            Self::Exists => true,
+            Self::Equals { values, negated } => items.any(|item| values.contain(item)) != *negated,
+            Self::Orders { value, accepts } => items.any(|item| value.order_of(item).is_some_and(accepts)),
+            Self::Matches { pattern, negated } => {
+                let mut texts = items
+                    .filter_map(|item| if let Scalar::Text(text) = item { Some(text) } else { None })
+                    .peekable();
+                texts.peek().is_some() && texts.any(|text| pattern.matches(text)) != *negated
+            }
+        }
+    }
+}
+
+impl Values {
+    fn contain(&self, item: Scalar<'_>) -> bool {
+        match self {
+            Self::List(values) => values.iter().any(|value| value.equals(item)),
+            Self::Range(low, high) => {
+                low.order_of(item).is_some_and(Ordering::is_ge)
+                    && high.order_of(item).is_some_and(Ordering::is_le)
+            }
+        }
+    }
+}
+
+/// A pattern is quoted, or runs to the first `;`, `|` or `)` outside its own parentheses.
+fn read_pattern(cursor: &mut Cursor<'_>) -> Result<Pattern, Invalid> {
+    if cursor.rest().starts_with('"') {
+        let raw = literal::raw_quoted(cursor)?;
+        // `"\d+"` is no JSON string, but there is only one thing that it can mean.
+        let verbatim = raw.get(1..raw.len() - 1).unwrap_or_default();
+        return Pattern::parse(&serde_json::from_str(raw).unwrap_or_else(|_| verbatim.to_owned()));
+    }
+    let (mut depth, mut escaped) = (0_usize, false);
+    let rest = cursor.rest();
+    let end = rest.find(|character| {
+        match character {
+            _ if std::mem::take(&mut escaped) => {}
+            ';' | '|' | ')' if depth == 0 => return true,
+            '\\' => escaped = true,
+            '(' => depth += 1,
+            ')' => depth -= 1,
+            _ => {}
+        }
+        false
+    });
+    match end.unwrap_or(rest.len()) {
+        0 => Err(cursor.expected("a pattern")),
+        end => Pattern::parse(cursor.take(end)),
+    }
+}

@@ -1,0 +1,137 @@
+use std::fmt;
+
+use serde::{Deserialize, Serialize, Serializer};
+
+use crate::{Invalid, quote};
+
+const MICROS_PER_SECOND: i64 = 1_000_000;
+
+/// An instant, in microseconds since the Unix epoch.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Timestamp(pub i64);
+
+impl Timestamp {
+    /// The start of that second of the Unix epoch.
+    pub fn from_seconds(seconds: i64) -> Self {
+        Self(seconds.saturating_mul(MICROS_PER_SECOND))
+    }
+
+    /// Whole seconds since the Unix epoch.
+    pub fn seconds(self) -> i64 {
+        self.0.div_euclid(MICROS_PER_SECOND)
+    }
+
+    /// Reads the dates and times that users keep in values: RFC 3339 with any offset, a time with
+    /// none (taken as UTC), or a date alone (taken as its midnight).
+    pub fn parse_leniently(text: &str) -> Option<Self> {
+        if text.as_bytes().get(4) != Some(&b'-') {
+            return None;
+        }
+        let civil = || jiff::tz::Offset::UTC.to_timestamp(text.parse().ok()?).ok();
+        let instant: jiff::Timestamp = text.parse().ok().or_else(civil)?;
+        Some(Self(instant.as_microsecond()))
+    }
+}
+
+/// A timestamp that remembers how many decimals it was written with, so that it reads back as sent.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct DateTime {
+    at: Timestamp,
+    decimals: u8,
+}
+
+impl DateTime {
+    /// Reads NGSI-LD's form: `YYYY-MM-DDThh:mm:ssZ`, with up to six decimals.
+    pub fn parse(text: &str) -> Result<Self, Invalid> {
+        Self::parse_strictly(text).ok_or_else(|| {
+            Invalid::new(format!(
+                "{} is not a UTC DateTime such as 2025-01-31T12:00:00Z, with up to six decimals",
+                quote(text)
+            ))
+        })
+    }
+
+    fn parse_strictly(text: &str) -> Option<Self> {
+        const SHAPE: &[u8] = b"0000-00-00T00:00:00";
+        let (whole, fraction) = text.strip_suffix('Z')?.as_bytes().split_at_checked(SHAPE.len())?;
+        let fits =
+            |(byte, shape): (&u8, &u8)| if *shape == b'0' { byte.is_ascii_digit() } else { byte == shape };
+        let decimals = match fraction {
+            [] => 0,
+            [b'.' | b',', digits @ ..] if digits.len() <= 6 && digits.iter().all(u8::is_ascii_digit) => {
+                u8::try_from(digits.len()).ok()?
+            }
+            _ => return None,
+        };
+        let instant: jiff::Timestamp = text.parse().ok().filter(|_| whole.iter().zip(SHAPE).all(fits))?;
+        Some(Self { at: Timestamp(instant.as_microsecond()), decimals })
+    }
+
+    /// The instant meant.
+    pub fn at(self) -> Timestamp {
+        self.at
+    }
+}
+
+impl From<Timestamp> for DateTime {
+    fn from(at: Timestamp) -> Self {
+        Self { at, decimals: 6 }
+    }
+}
+
+impl fmt::Display for DateTime {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let instant = jiff::Timestamp::from_microsecond(self.at.0).unwrap_or(jiff::Timestamp::MAX);
+        write!(formatter, "{instant:.*}", usize::from(self.decimals))
+    }
+}
+
+impl Serialize for DateTime {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
+
+impl<'de> Deserialize<'de> for DateTime {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Self::parse(&String::deserialize(deserializer)?).map_err(serde::de::Error::custom)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn times_read_back_as_written() {
+        for text in ["2024-02-29T23:59:59Z", "2024-01-01T00:00:00.000Z", "1960-01-01T00:00:00.123456Z"] {
+            assert_eq!(DateTime::parse(text).unwrap().to_string(), text);
+        }
+        assert_eq!(DateTime::parse("2024-01-01T00:00:00,5Z").unwrap().to_string(), "2024-01-01T00:00:00.5Z");
+    }
+
+    #[test]
+    fn other_spellings_are_refused() {
+        for text in [
+            "2023-02-29T00:00:00Z",
+            "2024-01-01T00:00:00+01:00",
+            "2024-01-01T00:00:00",
+            "2024-01-01 00:00:00Z",
+            "2024-01-01T00:00Z",
+            "2024-01-01T00:00:00.Z",
+            "2024-01-01T00:00:00.1234567Z",
+        ] {
+            assert!(DateTime::parse(text).is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn values_may_use_offsets_and_bare_dates() {
+        let midnight = Some(DateTime::parse("2024-01-02T00:00:00Z").unwrap().at());
+        for text in ["2024-01-02", "2024-01-02T01:00:00+01:00", "2024-01-02T00:00:00"] {
+            assert_eq!(Timestamp::parse_leniently(text), midnight, "{text}");
+        }
+        assert_eq!(Timestamp::parse_leniently("20240102"), None);
+    }
+}

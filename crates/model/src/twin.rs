@@ -1,0 +1,137 @@
+use std::borrow::Cow;
+
+use uuid::Uuid;
+
+use crate::input::Body;
+use crate::{Attribute, Attributes, DateTime, Invalid, Iri, Names, Scope, Timestamp, UserId, limits};
+
+/// A stored twin, whole.
+///
+/// It is neither serializable nor an [`Entity`], so it can be neither sent nor queried: only a view
+/// made by the policy can.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Twin {
+    /// The id, unique in its tenant.
+    pub id: Iri,
+    /// Always `id.uuid()`; kept because the indexes are keyed by it.
+    pub uuid: Uuid,
+    /// What decides access, with the types and scopes.
+    pub header: Header,
+    /// The types, in the order given.
+    pub types: Box<[Iri]>,
+    /// The scopes, in the order given.
+    pub scopes: Box<[Scope]>,
+    /// The data.
+    pub attributes: Attributes,
+    /// When the twin was created.
+    pub created_at: Timestamp,
+    /// When it was last written.
+    pub modified_at: Timestamp,
+    /// When it is deleted.
+    pub expires_at: Option<DateTime>,
+    /// When it was deleted. What remains reserves the id and keeps its permissions in force.
+    pub deleted_at: Option<Timestamp>,
+}
+
+/// The part of a twin that exists only for access control.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Header {
+    /// The creator, or their heir.
+    pub owner: UserId,
+}
+
+impl Header {
+    /// The header of a new twin.
+    pub fn owned_by(owner: UserId) -> Self {
+        Self { owner }
+    }
+}
+
+impl Twin {
+    /// A twin written for the first time.
+    pub fn new(id: Iri, header: Header, mut body: Body, now: Timestamp) -> Result<Self, Invalid> {
+        body.attributes.stamp(now);
+        let twin = Self {
+            uuid: id.uuid(),
+            id,
+            header,
+            types: body.types.into(),
+            scopes: body.scopes.unwrap_or_default().into(),
+            attributes: body.attributes,
+            created_at: now,
+            modified_at: now,
+            expires_at: body.expires_at,
+            deleted_at: None,
+        };
+        twin.check_size()?;
+        Ok(twin)
+    }
+
+    /// What remains of this twin once it is deleted.
+    #[must_use]
+    pub fn deleted(&self, now: Timestamp) -> Self {
+        Self { attributes: Attributes::default(), expires_at: None, deleted_at: Some(now), ..self.clone() }
+    }
+
+    /// Whether the twin exists, as opposed to being the remains of a deleted one.
+    pub fn is_live(&self) -> bool {
+        self.deleted_at.is_none()
+    }
+
+    /// The earliest `expiresAt` of the twin and its attributes.
+    pub fn next_expiry(&self) -> Option<Timestamp> {
+        self.expires_at.map(DateTime::at).into_iter().chain(self.attributes.next_expiry()).min()
+    }
+
+    /// The twin without whatever has expired by `now`.
+    #[must_use]
+    pub fn without_expired(&self, now: Timestamp) -> Self {
+        if self.expires_at.is_some_and(|expiry| expiry.at() <= now) {
+            return self.deleted(now);
+        }
+        let mut twin = Self { modified_at: now, ..self.clone() };
+        twin.attributes.remove_expired(now);
+        twin
+    }
+
+    /// Shares the twin's names with the pool and frees its spare capacity.
+    pub fn compact(&mut self, names: &mut Names) {
+        self.types.iter_mut().for_each(|name| name.intern(names));
+        self.scopes.iter_mut().for_each(|scope| scope.intern(names));
+        self.attributes.compact(names);
+    }
+
+    /// Checked after every write, since many small ones add up.
+    pub(crate) fn check_size(&self) -> Result<(), Invalid> {
+        let sizes = [
+            (self.types.len(), limits::TYPES_OR_SCOPES, "types"),
+            (self.scopes.len(), limits::TYPES_OR_SCOPES, "scopes"),
+            (self.attributes.len(), limits::INSTANCES, "attribute instances"),
+            (self.attributes.weight(), limits::TWIN_BYTES, "bytes"),
+        ];
+        match sizes.into_iter().find(|(size, limit, _)| size > limit) {
+            Some((_, limit, unit)) => Err(Invalid::new(format!("an entity may hold at most {limit} {unit}"))),
+            None => Ok(()),
+        }
+    }
+}
+
+/// A twin as one caller sees it. Filters, sort keys and answers are all computed from this.
+pub trait Entity {
+    /// The id.
+    fn id(&self) -> &Iri;
+    /// The types.
+    fn types(&self) -> &[Iri];
+    /// The scopes.
+    fn scopes(&self) -> &[Scope];
+    /// Every attribute instance, sorted by name and `datasetId`.
+    fn attributes(&self) -> Cow<'_, [Attribute]>;
+    /// The instances of one attribute, the default one first.
+    fn instances(&self, name: &Iri) -> Cow<'_, [Attribute]>;
+    /// When it was created.
+    fn created_at(&self) -> Timestamp;
+    /// When it was last written.
+    fn modified_at(&self) -> Timestamp;
+    /// When it is deleted.
+    fn expires_at(&self) -> Option<DateTime>;
+}

@@ -1,0 +1,223 @@
+//! The decision on one twin: first the door, then a route.
+
+use std::sync::Arc;
+
+use twinward_model::{Iri, Twin, UserId};
+
+use crate::{
+    Action, Caller, Class, Permission, Permissions, Refusal, Resource, Right, RoleCondition, RolePolicy,
+    Route, Standing, Target, Verdict,
+};
+
+/// Everything that one tenant has ruled. Cloning shares the structure.
+#[derive(Debug, Clone, Default)]
+pub struct Rules {
+    /// The role table.
+    pub roles: RolePolicy,
+    /// The permissions.
+    pub permissions: Permissions,
+}
+
+/// What a caller wants to do with a twin that exists.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Operation {
+    /// Read it by id, or through a relationship.
+    Read,
+    /// Have it appear in a listing or a count.
+    Find,
+    /// Change its attributes.
+    Update,
+    /// Change its types or scopes, and with them who has access.
+    Reclassify,
+    /// Delete it.
+    Delete,
+    /// See who has access.
+    Oversee,
+    /// Give or take access.
+    Share,
+}
+
+impl Operation {
+    /// Sharing can hand out any of the four actions, so the sharer must be able to take them all.
+    pub(crate) fn actions(self) -> &'static [Action] {
+        match self {
+            Self::Read | Self::Oversee => &[Action::Read],
+            Self::Find => &[Action::Find],
+            Self::Update | Self::Reclassify => &[Action::Update],
+            Self::Delete => &[Action::Delete],
+            Self::Share => &[Action::Update, Action::Read, Action::Find, Action::Delete],
+        }
+    }
+
+    pub(crate) fn right(self) -> Right {
+        match self {
+            Self::Read | Self::Find => Right::Read,
+            Self::Update => Right::Write,
+            Self::Reclassify | Self::Delete | Self::Oversee | Self::Share => Right::Admin,
+        }
+    }
+}
+
+/// One caller before one tenant's rules.
+#[derive(Debug)]
+pub struct Access<'a> {
+    pub(crate) rules: &'a Rules,
+    pub(crate) caller: &'a Caller,
+}
+
+impl<'a> Access<'a> {
+    /// Joins the two for the length of one request.
+    pub fn new(rules: &'a Rules, caller: &'a Caller) -> Self {
+        Self { rules, caller }
+    }
+
+    /// Whether the caller may do `operation` with `twin`, and why.
+    pub fn decide(&self, operation: Operation, twin: &Twin) -> Verdict {
+        self.door_for(operation)?;
+        self.key_reaches(&twin.id)?;
+        if self.caller.is_admin() {
+            return Ok(Route::Admin);
+        }
+        if self.caller.as_member() == Some(twin.header.owner) {
+            return Ok(Route::Owner);
+        }
+        let needed = operation.right();
+        let by_id = self.rules.permissions.on_twin(twin.uuid).iter();
+        let by_id = by_id.filter(|it| it.right >= needed && self.caller.answers_to(&it.assignee));
+        let by_class = self.classes_held(needed).filter(|(_, class)| class.reaches(twin)).map(|(it, _)| it);
+        by_id.chain(by_class).next().map(|it| Route::Permission(it.id.clone())).ok_or(Refusal::Right(needed))
+    }
+
+    /// Whether the caller may turn `before` into `after`.
+    pub fn decide_change(&self, before: &Twin, after: &Twin) -> Verdict {
+        fn same_items<T: PartialEq>(first: &[T], second: &[T]) -> bool {
+            first.len() == second.len() && first.iter().all(|item| second.contains(item))
+        }
+        if !same_items(&before.types, &after.types) || !same_items(&before.scopes, &after.scopes) {
+            _ = self.decide(Operation::Reclassify, before)?;
+        }
+        // An expiry is a deletion with a date on it.
+        if before.expires_at != after.expires_at {
+            _ = self.decide(Operation::Delete, before)?;
+        }
+        self.decide(Operation::Update, before)
+    }
+
+    /// Whether the caller may create a twin with this id, and if so its owner.
+    pub fn decide_creation(&self, id: &Iri) -> Result<UserId, Refusal> {
+        let creator = self.member()?;
+        self.key_reaches(id)?;
+        self.require(Resource::Avatar, Action::Create, |standing, condition| match condition {
+            RoleCondition::Allowed | RoleCondition::Owned => true,
+            RoleCondition::Domain => standing.holds(id),
+            RoleCondition::Oneself => false,
+        })?;
+        Ok(creator)
+    }
+
+    /// Whether the caller may do `operation` with every twin that could ever be in `class`.
+    ///
+    /// One permission must contain the whole class: permissions never combine.
+    pub fn decide_class(&self, operation: Operation, class: &Class) -> Verdict {
+        self.door_for(operation)?;
+        if self.caller.key_domains().is_some() {
+            return Err(Refusal::KeyDomain);
+        }
+        if self.caller.is_admin() {
+            return Ok(Route::Admin);
+        }
+        let containing = self.classes_held(operation.right()).find(|(_, held)| held.contains(class));
+        containing.map(|(it, _)| Route::Permission(it.id.clone())).ok_or(Refusal::Right(operation.right()))
+    }
+
+    /// The decision on a permission's target. `twin` is the twin that the target names, if it exists.
+    ///
+    /// A missing twin is refused in the same words as a hidden one. Only an ADMIN passes, and may learn more.
+    pub fn decide_target(&self, operation: Operation, target: &Target, twin: Option<&Twin>) -> Verdict {
+        match (target, twin) {
+            (Target::Class(class), _) => self.decide_class(operation, class),
+            (Target::Twin(_), Some(twin)) => self.decide(operation, twin),
+            (Target::Twin(id), None) => {
+                self.door_for(operation)?;
+                self.key_reaches(id)?;
+                if self.caller.is_admin() { Ok(Route::Admin) } else { Err(Refusal::Right(operation.right())) }
+            }
+        }
+    }
+
+    /// Whether the permission is the caller's own, on something that their credential lets them see.
+    pub fn is_assignee(&self, permission: &Permission, twin: Option<&Twin>) -> bool {
+        self.caller.answers_to(&permission.assignee)
+            && self.decide_target(Operation::Read, &permission.target, twin).is_ok()
+    }
+
+    /// The caller's permissions on classes that give at least `right`.
+    pub(crate) fn classes_held(
+        &self,
+        right: Right,
+    ) -> impl Iterator<Item = (&'a Arc<Permission>, &'a Class)> {
+        let permissions = &self.rules.permissions;
+        let held = self.caller.subjects().iter().flat_map(|subject| permissions.on_classes_for(subject));
+        held.filter_map(move |permission| match &permission.target {
+            Target::Class(class) if permission.right >= right => Some((permission, class)),
+            _ => None,
+        })
+    }
+
+    pub(crate) fn door_for(&self, operation: Operation) -> Result<(), Refusal> {
+        operation.actions().iter().try_for_each(|action| self.door(Resource::Avatar, *action))
+    }
+
+    /// Some role must have the action as other than denied, and the key's scopes must include it.
+    pub(crate) fn door(&self, resource: Resource, action: Action) -> Result<(), Refusal> {
+        let scopes = self.caller.key().and_then(|key| key.actions.as_ref());
+        if scopes.is_some_and(|scopes| !scopes.contains(&(resource, action))) {
+            return Err(Refusal::KeyScope(resource, action));
+        }
+        // An anonymous caller has no roles to test, and no route but public permissions.
+        if self.caller.user().is_none() || self.roles_allow(resource, action, |_, _| true) {
+            Ok(())
+        } else {
+            Err(Refusal::Role(resource, action))
+        }
+    }
+
+    /// The door, and the condition of some role's cell.
+    pub(crate) fn require(
+        &self,
+        resource: Resource,
+        action: Action,
+        holds: impl Fn(&Standing, RoleCondition) -> bool,
+    ) -> Result<(), Refusal> {
+        self.door(resource, action)?;
+        if self.roles_allow(resource, action, holds) {
+            Ok(())
+        } else {
+            Err(Refusal::Condition(resource, action))
+        }
+    }
+
+    pub(crate) fn roles_allow(
+        &self,
+        resource: Resource,
+        action: Action,
+        holds: impl Fn(&Standing, RoleCondition) -> bool,
+    ) -> bool {
+        self.caller.standings().all(|standing| {
+            let mut cells =
+                standing.roles.iter().filter_map(|role| self.rules.roles.condition(role, resource, action));
+            cells.any(|condition| holds(standing, condition))
+        })
+    }
+
+    pub(crate) fn member(&self) -> Result<UserId, Refusal> {
+        self.caller.as_member().ok_or(Refusal::NotMember)
+    }
+
+    fn key_reaches(&self, id: &Iri) -> Result<(), Refusal> {
+        match self.caller.key_domains() {
+            Some(domains) if !domains.iter().any(|domain| domain.holds(id)) => Err(Refusal::KeyDomain),
+            _ => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,149 @@
+use std::collections::BTreeSet;
+
+use serde::{Deserialize, Serialize};
+use twinward_model::{Domain, GroupId, Iri, UserId};
+
+use crate::{KeyLimits, Role, Subject};
+
+/// What a user holds in a tenant.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Standing {
+    /// Several roles add up.
+    pub roles: BTreeSet<Role>,
+    /// Where the roles' `domain` conditions hold; with none, everywhere.
+    pub domains: Vec<Domain>,
+}
+
+impl Standing {
+    /// The standing of an ADMIN.
+    pub fn admin() -> Self {
+        Self { roles: [Role::ADMIN].into(), domains: Vec::new() }
+    }
+
+    /// Whether one of the roles is ADMIN.
+    pub fn is_admin(&self) -> bool {
+        self.roles.contains(&Role::ADMIN)
+    }
+
+    pub(crate) fn holds(&self, id: &Iri) -> bool {
+        self.domains.is_empty() || self.domains.iter().any(|domain| domain.holds(id))
+    }
+
+    /// Whether every domain of `other` lies within these domains.
+    pub(crate) fn spans(&self, other: &Self) -> bool {
+        let contains = |inner: &Domain| self.domains.iter().any(|outer| outer.contains(inner));
+        let is_unlimited = self.domains.is_empty() || contains(&Domain::ROOT);
+        is_unlimited || !other.domains.is_empty() && other.domains.iter().all(contains)
+    }
+}
+
+/// Who is asking, as of one revision of the rules.
+#[derive(Debug, Clone)]
+pub struct Caller {
+    user: Option<UserId>,
+    place: Place,
+    standing: Standing,
+    key: Option<KeyLimits>,
+    groups: Vec<GroupId>,
+    subjects: Vec<Subject>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Place {
+    Outside,
+    Member,
+    Operator,
+}
+
+impl Caller {
+    /// Someone who presented no credential.
+    pub fn anonymous() -> Self {
+        let (standing, subjects) = (Standing::default(), vec![Subject::PUBLIC]);
+        Self { user: None, place: Place::Outside, standing, key: None, groups: Vec::new(), subjects }
+    }
+
+    /// A user of another tenant. Their `standing` at home opens the door and gives nothing else.
+    pub fn guest(user: UserId, standing: Standing, key: Option<KeyLimits>) -> Self {
+        Self { user: Some(user), standing, key, ..Self::anonymous() }
+    }
+
+    /// A member of the tenant addressed.
+    pub fn member(user: UserId, standing: Standing, key: Option<KeyLimits>, groups: Vec<GroupId>) -> Self {
+        let mut caller = Self { place: Place::Member, groups, ..Self::guest(user, standing, key) };
+        let roles = caller.roles();
+        let role_names = roles.iter().flat_map(|role| [Some(role.as_str()), role.stellio_name()]).flatten();
+        caller.subjects.extend([Subject::AUTHENTICATED, Subject::of(user)]);
+        caller.subjects.extend(caller.groups.iter().map(Subject::of).chain(role_names.map(Subject::of)));
+        caller.subjects.sort();
+        caller
+    }
+
+    /// The operator, who is ADMIN in every tenant.
+    pub fn operator(user: UserId, key: Option<KeyLimits>, groups: Vec<GroupId>) -> Self {
+        Self { place: Place::Operator, ..Self::member(user, Standing::admin(), key, groups) }
+    }
+
+    /// The user, unless the caller is anonymous.
+    pub fn user(&self) -> Option<UserId> {
+        self.user
+    }
+
+    /// The user, if they belong to the tenant addressed.
+    pub fn as_member(&self) -> Option<UserId> {
+        self.user.filter(|_| self.place != Place::Outside)
+    }
+
+    /// Whether the caller is ADMIN of the tenant addressed, and their key lets them be.
+    pub fn is_admin(&self) -> bool {
+        self.place != Place::Outside && self.standings().all(Standing::is_admin)
+    }
+
+    /// Whether the caller acts as the operator.
+    pub fn is_operator(&self) -> bool {
+        self.place == Place::Operator && self.is_admin()
+    }
+
+    /// The roles in force: those that the user holds now and that their key carries.
+    pub fn roles(&self) -> BTreeSet<Role> {
+        let is_in_force = |role: &&Role| self.standings().all(|it| it.is_admin() || it.roles.contains(role));
+        self.standings().flat_map(|standing| &standing.roles).filter(is_in_force).cloned().collect()
+    }
+
+    /// What the user holds now.
+    pub fn standing(&self) -> &Standing {
+        &self.standing
+    }
+
+    /// The limits of the access key presented, if any.
+    pub fn key(&self) -> Option<&KeyLimits> {
+        self.key.as_ref()
+    }
+
+    /// The caller's groups in the tenant addressed.
+    pub fn groups(&self) -> &[GroupId] {
+        &self.groups
+    }
+
+    /// Every assignee that stands for the caller, sorted.
+    pub fn subjects(&self) -> &[Subject] {
+        &self.subjects
+    }
+
+    pub(crate) fn answers_to(&self, subject: &Subject) -> bool {
+        self.subjects.binary_search(subject).is_ok()
+    }
+
+    /// A key gives the lesser of what it was minted with and what its user holds now, so each must agree.
+    pub(crate) fn standings(&self) -> impl Iterator<Item = &Standing> {
+        std::iter::once(&self.standing).chain(self.key.as_ref().map(|key| &key.standing))
+    }
+
+    pub(crate) fn key_domains(&self) -> Option<&[Domain]> {
+        self.key.as_ref()?.domains.as_deref()
+    }
+
+    /// Whether the key is limited to some actions or domains.
+    pub(crate) fn is_narrowed(&self) -> bool {
+        self.key.as_ref().is_some_and(|key| key.actions.is_some() || key.domains.is_some())
+    }
+}

@@ -1,0 +1,87 @@
+//! What an access key may carry.
+
+use std::collections::BTreeSet;
+
+use serde::{Deserialize, Serialize};
+use twinward_model::{Domain, Invalid, quote};
+
+use crate::{Access, Action, Refusal, Resource, Role, Standing};
+
+/// The most that a key allows. Its user's present standing limits it further.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct KeyLimits {
+    /// The user's standing when the key was minted, or the part of it asked for.
+    pub standing: Standing,
+    /// The only actions allowed, if the key is limited to some.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub actions: Option<BTreeSet<(Resource, Action)>>,
+    /// The only domains whose twins it reaches, if the key is limited to some.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub domains: Option<Vec<Domain>>,
+}
+
+/// One item of the `scopes` asked for a new key.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum KeyScope {
+    /// Carry this role.
+    Role(Role),
+    /// Allow these actions on the resource.
+    Actions(Resource, Vec<Action>),
+}
+
+impl KeyScope {
+    /// Reads a role name, `resource:action` or `resource:*`, in any case.
+    pub fn parse(text: &str) -> Result<Self, Invalid> {
+        let Some((resource, action)) = text.split_once(':') else { return Role::parse(text).map(Self::Role) };
+        let resource = Resource::parse(resource)?;
+        let actions =
+            resource.actions().iter().filter(|it| action == "*" || it.name().eq_ignore_ascii_case(action));
+        match actions.copied().collect::<Vec<_>>() {
+            none if none.is_empty() => {
+                Err(Invalid::new(format!("{resource} has no action {}", quote(action))))
+            }
+            actions => Ok(Self::Actions(resource, actions)),
+        }
+    }
+}
+
+impl Access<'_> {
+    /// The limits of a new key: the caller's own, narrowed to whatever `scopes` and `domains` name.
+    pub fn mint_key(&self, scopes: &[KeyScope], domains: Option<Vec<Domain>>) -> Result<KeyLimits, Refusal> {
+        self.member()?;
+        self.door(Resource::AccessKey, Action::Create)?;
+        let unlimited =
+            || KeyLimits { standing: self.caller.standing().clone(), actions: None, domains: None };
+        let mut key = self.caller.key().cloned().unwrap_or_else(unlimited);
+        let (mut roles, mut actions) = (BTreeSet::new(), BTreeSet::new());
+        for scope in scopes {
+            match scope {
+                KeyScope::Role(role) => _ = roles.insert(role.clone()),
+                KeyScope::Actions(resource, list) => {
+                    actions.extend(list.iter().map(|action| (*resource, *action)))
+                }
+            }
+        }
+        if !roles.is_empty() {
+            if !self.caller.is_admin() && !roles.is_subset(&self.caller.roles()) {
+                return Err(Refusal::Wider("the key would carry a role that you do not hold"));
+            }
+            key.standing.roles = roles;
+        }
+        if !actions.is_empty() {
+            if key.actions.as_ref().is_some_and(|own| !actions.is_subset(own)) {
+                return Err(Refusal::Wider("the key would allow an action that yours does not"));
+            }
+            key.actions = Some(actions);
+        }
+        if let Some(domains) = domains {
+            let within =
+                |own: &Vec<Domain>| domains.iter().all(|inner| own.iter().any(|outer| outer.contains(inner)));
+            if !key.domains.as_ref().is_none_or(within) {
+                return Err(Refusal::Wider("the key would reach a domain that yours does not"));
+            }
+            key.domains = Some(domains).filter(|domains| !domains.contains(&Domain::ROOT));
+        }
+        Ok(key)
+    }
+}

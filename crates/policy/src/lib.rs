@@ -1,0 +1,26 @@
+//! The rules, and the one decision that every access goes through.
+//!
+//! [`Access`] joins a tenant's [`Rules`] with a [`Caller`]. It judges one twin ([`Access::decide`]),
+//! describes all the twins that would pass ([`Access::reach`]), and is the only maker of the [`View`]s
+//! that APIs can show. There is no I/O and no clock here.
+
+mod access;
+mod caller;
+mod key;
+mod manage;
+mod permission;
+mod permissions;
+mod reach;
+mod role;
+mod verdict;
+mod view;
+
+pub use access::{Access, Operation, Rules};
+pub use caller::{Caller, Standing};
+pub use key::{KeyLimits, KeyScope};
+pub use permission::{Class, Permission, Right, Subject, Target, TargetScope};
+pub use permissions::Permissions;
+pub use reach::Selector;
+pub use role::{Action, Resource, Role, RoleCondition, RolePolicy};
+pub use verdict::{Refusal, Route, Verdict};
+pub use view::{Candidate, View};

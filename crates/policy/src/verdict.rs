@@ -1,0 +1,48 @@
+use twinward_model::Iri;
+
+use crate::{Action, Resource, Right};
+
+/// The outcome of the decision, with its reason either way.
+pub type Verdict = Result<Route, Refusal>;
+
+/// Why a caller was let in.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Route {
+    /// They are ADMIN of the tenant.
+    Admin,
+    /// They own the twin.
+    Owner,
+    /// They hold the permission with this id.
+    Permission(Iri),
+}
+
+/// Why a caller was turned away. The text reveals nothing about the twin.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub enum Refusal {
+    /// The action is for members of the tenant.
+    #[error("only a member of this tenant may do that")]
+    NotMember,
+    /// Every role of the caller has the action denied.
+    #[error("none of your roles allows {1} on {0}")]
+    Role(Resource, Action),
+    /// A role has the action, but its condition does not hold.
+    #[error(
+        "your roles allow {1} on {0}, but not on this one: it is not yours, or lies outside your domains"
+    )]
+    Condition(Resource, Action),
+    /// The key's scopes leave the action out.
+    #[error("the scopes of this access key do not include {0}:{1}")]
+    KeyScope(Resource, Action),
+    /// The key's domains leave the target out.
+    #[error("this access key is limited to some domains, and that reaches outside them")]
+    KeyDomain,
+    /// No route gives the right.
+    #[error("this needs the `{0}` right on the target")]
+    Right(Right),
+    /// The caller would hand out, or have power over, more than they hold.
+    #[error("{0}")]
+    Wider(&'static str),
+    /// The action is reserved for someone else.
+    #[error("only {0} may do that")]
+    Reserved(&'static str),
+}

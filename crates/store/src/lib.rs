@@ -1,0 +1,99 @@
+//! Durable storage behind one narrow interface: load everything, and commit a list of writes.
+//!
+//! The store understands twins. Everything else is a [`Record`], whose body is the hub's business.
+
+mod codec;
+mod sqlite;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+pub use sqlite::Sqlite;
+use twinward_model::{Iri, TenantName, Twin};
+
+/// A database.
+pub trait Store: Send {
+    /// Every record, oldest first.
+    fn records(&mut self) -> Result<Vec<Record>, Error>;
+
+    /// Passes every twin to `receive`, oldest first.
+    fn twins(&mut self, receive: &mut dyn FnMut(TenantName, Twin)) -> Result<(), Error>;
+
+    /// Applies all the writes or none. Once this returns `Ok`, they survive a power cut.
+    fn commit(&mut self, writes: &[Write]) -> Result<(), Error>;
+}
+
+/// Where a record is kept.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct RecordKey {
+    /// The tenant; `None` for what belongs to the whole platform.
+    pub tenant: Option<TenantName>,
+    /// What sort of record it is.
+    pub kind: String,
+    /// Its id among those of its tenant and kind.
+    pub id: String,
+}
+
+/// A user, a permission or any other document that is not a twin.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Record {
+    /// Where it is kept.
+    pub key: RecordKey,
+    /// JSON text.
+    pub body: String,
+}
+
+/// One change. Replacing a twin or a record keeps its place in the order.
+#[derive(Debug, Clone)]
+pub enum Write {
+    /// Adds or replaces a twin.
+    PutTwin(TenantName, Arc<Twin>),
+    /// Removes a twin without trace.
+    EraseTwin(TenantName, Iri),
+    /// Adds or replaces a record.
+    PutRecord(Record),
+    /// Removes a record.
+    EraseRecord(RecordKey),
+}
+
+/// Why the store cannot do as asked.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    /// Another process holds the folder.
+    #[error("the data folder {0} is in use by another Twinward process")]
+    InUse(PathBuf),
+    /// A later release wrote the data.
+    #[error(
+        "the data has format {found}, but this release knows only formats up to {known}; upgrade Twinward"
+    )]
+    NewerFormat {
+        /// The format of the data.
+        found: usize,
+        /// The newest format that this release knows.
+        known: usize,
+    },
+    /// Some other program wrote the database.
+    #[error("{0} is not a Twinward database")]
+    Foreign(PathBuf),
+    /// The folder cannot be made or opened.
+    #[error("cannot use the data folder {0}: {1}")]
+    Folder(PathBuf, std::io::Error),
+    /// A stored row does not decode.
+    #[error("the stored {what} is damaged: {cause}")]
+    Damaged {
+        /// Which row.
+        what: String,
+        /// What is wrong with it.
+        cause: String,
+    },
+    /// The database failed.
+    #[error("database error: {0}")]
+    Database(String),
+}
+
+impl Error {
+    /// The error for a row that does not decode.
+    pub fn damaged(what: impl Into<String>, cause: impl std::fmt::Display) -> Self {
+        Self::Damaged { what: what.into(), cause: cause.to_string() }
+    }
+}

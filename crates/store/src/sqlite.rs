@@ -1,0 +1,151 @@
+use std::fs::{self, File, TryLockError};
+use std::path::Path;
+
+use rusqlite::{Connection, TransactionBehavior};
+use twinward_model::{TenantName, Twin};
+
+use crate::{Error, Record, RecordKey, Store, Write, codec};
+
+/// Applied in order; the format version is how many have been. A released one is never edited.
+const MIGRATIONS: &[&str] = &[include_str!("migrations/001_twins_and_records.sql")];
+/// "TWRD", in the database's header.
+const APPLICATION_ID: i32 = 0x5457_5244;
+
+/// An SQLite database in a folder that this process holds alone.
+#[derive(Debug)]
+pub struct Sqlite {
+    connection: Connection,
+    /// The system releases this lock when the process ends, however it ends.
+    _lock: File,
+}
+
+impl From<rusqlite::Error> for Error {
+    fn from(error: rusqlite::Error) -> Self {
+        Self::Database(error.to_string())
+    }
+}
+
+impl Sqlite {
+    /// Opens the database in `folder`, creating or migrating it as needed.
+    pub fn open(folder: &Path) -> Result<Self, Error> {
+        let unusable = |error| Error::Folder(folder.to_owned(), error);
+        fs::create_dir_all(folder).map_err(unusable)?;
+        let lock = open_private(&folder.join("twinward.lock")).map_err(unusable)?;
+        lock.try_lock().map_err(|error| match error {
+            TryLockError::WouldBlock => Error::InUse(folder.to_owned()),
+            TryLockError::Error(error) => unusable(error),
+        })?;
+        // The file holds the signing key. SQLite gives its side files the same permissions.
+        let path = folder.join("twinward.db");
+        drop(open_private(&path).map_err(unusable)?);
+
+        let mut connection = Connection::open(&path)?;
+        let version = format_version(&connection, &path)?;
+        connection.pragma_update(None, "journal_mode", "WAL")?;
+        connection.pragma_update(None, "synchronous", "FULL")?;
+        connection.pragma_update(None, "fullfsync", true)?;
+        for (number, migration) in (1_i64..).zip(MIGRATIONS).skip(version) {
+            let transaction = connection.transaction()?;
+            transaction.execute_batch(migration)?;
+            transaction.pragma_update(None, "application_id", APPLICATION_ID)?;
+            transaction.pragma_update(None, "user_version", number)?;
+            transaction.commit()?;
+        }
+        Ok(Self { connection, _lock: lock })
+    }
+}
+
+fn open_private(path: &Path) -> std::io::Result<File> {
+    let mut options = File::options();
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+    options.create(true).append(true).open(path)
+}
+
+/// Reads only, so that a database we refuse is left exactly as it was.
+fn format_version(connection: &Connection, path: &Path) -> Result<usize, Error> {
+    let header = connection.query_row(
+        "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_schema)
+         FROM pragma_application_id, pragma_user_version",
+        [],
+        |row| <(i32, i64, i64)>::try_from(row),
+    );
+    match header {
+        Ok((0, 0, 0)) => Ok(0),
+        Ok((APPLICATION_ID, version, _)) => match usize::try_from(version).unwrap_or(usize::MAX) {
+            found if found > MIGRATIONS.len() => Err(Error::NewerFormat { found, known: MIGRATIONS.len() }),
+            found => Ok(found),
+        },
+        Err(error) if error.sqlite_error_code() != Some(rusqlite::ErrorCode::NotADatabase) => {
+            Err(error.into())
+        }
+        _ => Err(Error::Foreign(path.to_owned())),
+    }
+}
+
+fn tenant_named(name: &str) -> Result<TenantName, Error> {
+    TenantName::parse(name).map_err(|cause| Error::damaged("tenant name", cause))
+}
+
+fn columns(key: &RecordKey) -> (&str, &str, &str) {
+    (key.tenant.as_ref().map_or("", TenantName::as_str), &key.kind, &key.id)
+}
+
+impl Store for Sqlite {
+    fn records(&mut self) -> Result<Vec<Record>, Error> {
+        let mut statement =
+            self.connection.prepare("SELECT tenant, kind, id, body FROM records ORDER BY position")?;
+        let records = statement.query_and_then([], |row| {
+            let (tenant, kind, id, body) = <(String, String, String, String)>::try_from(row)?;
+            let tenant = (!tenant.is_empty()).then(|| tenant_named(&tenant)).transpose()?;
+            Ok(Record { key: RecordKey { tenant, kind, id }, body })
+        })?;
+        records.collect()
+    }
+
+    fn twins(&mut self, receive: &mut dyn FnMut(TenantName, Twin)) -> Result<(), Error> {
+        let mut statement =
+            self.connection.prepare("SELECT tenant, id, body FROM twins ORDER BY position")?;
+        let mut rows = statement.query([])?;
+        while let Some(row) = rows.next()? {
+            let (tenant, id, body) = <(String, String, String)>::try_from(row)?;
+            let twin =
+                codec::decode(&id, &body).map_err(|cause| Error::damaged(format!("twin {id}"), cause))?;
+            receive(tenant_named(&tenant)?, twin);
+        }
+        Ok(())
+    }
+
+    fn commit(&mut self, writes: &[Write]) -> Result<(), Error> {
+        let transaction = self.connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
+        for write in writes {
+            match write {
+                Write::PutTwin(tenant, twin) => {
+                    let body = codec::encode(twin)
+                        .map_err(|cause| Error::damaged(format!("twin {}", twin.id), cause))?;
+                    let sql = "INSERT INTO twins (tenant, id, body) VALUES (?, ?, ?)
+                               ON CONFLICT DO UPDATE SET body = excluded.body";
+                    transaction.prepare_cached(sql)?.execute((tenant.as_str(), twin.id.as_str(), body))?
+                }
+                Write::EraseTwin(tenant, id) => {
+                    let sql = "DELETE FROM twins WHERE tenant = ? AND id = ?";
+                    transaction.prepare_cached(sql)?.execute((tenant.as_str(), id.as_str()))?
+                }
+                Write::PutRecord(record) => {
+                    let (tenant, kind, id) = columns(&record.key);
+                    let sql = "INSERT INTO records (tenant, kind, id, body) VALUES (?, ?, ?, ?)
+                               ON CONFLICT DO UPDATE SET body = excluded.body";
+                    transaction.prepare_cached(sql)?.execute((tenant, kind, id, &record.body))?
+                }
+                Write::EraseRecord(key) => {
+                    let sql = "DELETE FROM records WHERE tenant = ? AND kind = ? AND id = ?";
+                    transaction.prepare_cached(sql)?.execute(columns(key))?
+                }
+            };
+        }
+        Ok(transaction.commit()?)
+    }
+}
+
+#[cfg(test)]
+mod tests;
