@@ -54,6 +54,11 @@ impl Projection {
         self.picked.as_ref().is_none_or(|picked| picked.contains(field)) && !self.omitted.contains(field)
     }
 
+    /// Whether the attribute is shown.
+    pub fn shows_attribute(&self, name: &Iri) -> bool {
+        self.picked.is_none() && self.omitted.is_empty() || self.shows(&Field::Attribute(name.clone()))
+    }
+
     /// The projection of the entities that `relationship` points to.
     pub fn linked(&self, relationship: &Iri) -> &Self {
         self.linked.iter().find(|(name, _)| name == relationship).map_or(&EVERYTHING, |(_, linked)| linked)

@@ -1,0 +1,388 @@
+//! **One answer**: after any history of changes, and after a restart, every indexed listing and count
+//! and every single decision equals the slow model.
+
+use std::collections::BTreeSet;
+
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::sample::{select, subsequence};
+use proptest::test_runner::{RngSeed, TestRunner};
+use serde_json::json;
+use twinward_model::context::Context;
+use twinward_model::query::{Condition, EntitySelector, Filter, ScopeSelection, TypeSelection};
+use twinward_model::{Domain, Edit, Entity, GroupId, Iri, TenantName, UserId};
+use twinward_policy::{Class, KeyScope, Operation, Right, Role, Standing, Subject, Target, TargetScope};
+
+use super::model::{self, Action, Assignee, World};
+use super::{PASSWORD, creation, secret, sign_in};
+use crate::*;
+
+const ROLES: [&str; 6] = ["PROVIDER", "PROVIDER", "SERVICE-ADMIN", "USER", "SUPERVISOR", "ADMIN"];
+const CREATORS: usize = 3;
+const GROUPS: usize = 3;
+const TYPES: [&str; 3] = ["A", "B", "C"];
+const SCOPES: [&str; 5] = ["/N", "/N/X", "/N/X/Y", "/NX", "/S"];
+const PATTERNS: [&str; 8] = ["/N", "/N/X", "/S", "/NX", "/N/#", "/N/X/#", "/#", "@none"];
+const DOMAINS: [&str; 3] = ["http://city.test/a", "http://city.test/a/b", "http://city.test/ab"];
+
+#[derive(Debug, Clone)]
+enum Step {
+    /// Creates the twin, or if it exists replaces it.
+    Put(model::Twin),
+    Delete(String),
+    Erase(String),
+    Grant(Assignee, model::Target, u8),
+    Withdraw(usize),
+    Join(usize, usize),
+    Leave(usize, usize),
+}
+
+fn id() -> impl Strategy<Value = String> {
+    (select(&DOMAINS[..]), 0..5).prop_map(|(domain, number)| format!("{domain}/{number}"))
+}
+
+fn class() -> impl Strategy<Value = model::Target> {
+    let lists = (subsequence(&TYPES[..], 0..=2), subsequence(&PATTERNS[..], 0..=2));
+    lists
+        .prop_filter("a class names something", |(types, scopes)| types.len() + scopes.len() > 0)
+        .prop_map(|(types, scopes)| model::Target::Class(types, scopes))
+}
+
+fn step() -> impl Strategy<Value = Step> {
+    let twin = (id(), 0..CREATORS, subsequence(&TYPES[..], 1..=2), subsequence(&SCOPES[..], 0..=2), 0..4_u8);
+    let twin = twin.prop_map(|(id, owner, types, scopes, level)| model::Twin {
+        id,
+        owner,
+        types,
+        scopes,
+        level,
+        is_deleted: false,
+    });
+    let assignee = prop_oneof![
+        4 => (0..ROLES.len()).prop_map(Assignee::User),
+        3 => (0..GROUPS).prop_map(Assignee::Group),
+        1 => select(&ROLES[..]).prop_map(Assignee::Role),
+        1 => Just(Assignee::Authenticated),
+        1 => Just(Assignee::Public),
+    ];
+    let target = prop_oneof![2 => id().prop_map(model::Target::Id), 1 => class()];
+    prop_oneof![
+        8 => twin.prop_map(Step::Put),
+        1 => id().prop_map(Step::Delete),
+        1 => id().prop_map(Step::Erase),
+        7 => (assignee, target, 1..=3_u8).prop_map(|(assignee, target, right)| Step::Grant(assignee, target, right)),
+        2 => any::<usize>().prop_map(Step::Withdraw),
+        2 => (0..GROUPS, 0..ROLES.len()).prop_map(|(group, user)| Step::Join(group, user)),
+        1 => (0..GROUPS, 0..ROLES.len()).prop_map(|(group, user)| Step::Leave(group, user)),
+    ]
+}
+
+/// The real thing, set up once. Each case starts by emptying its tenant.
+struct Platform {
+    folder: tempfile::TempDir,
+    hub: Option<Hub>,
+    admin: Session,
+    users: Vec<(UserId, Session)>,
+    groups: Vec<GroupId>,
+    callers: Vec<(model::Caller, Session)>,
+}
+
+const SETTINGS: Settings =
+    Settings { allow_anonymous: true, reveal_existence: false, cascade_user_deletion: false };
+
+async fn enrol(
+    hub: &Hub,
+    admin: &Session,
+    login: &str,
+    role: &str,
+    tenant: Option<TenantName>,
+) -> (UserId, Session) {
+    let standing = Standing { roles: [Role::parse(role).unwrap()].into(), domains: Vec::new() };
+    let user =
+        NewUser { login: login.into(), password: secret(PASSWORD), standing, profile: Profile::default() };
+    let id = hub.create_user(admin, user).await.unwrap();
+    (id, sign_in(hub, Credential::Password(login.into(), secret(PASSWORD)), tenant).await.unwrap())
+}
+
+impl Platform {
+    async fn new() -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        let (hub, _) = Hub::open(folder.path(), SETTINGS, Some(secret(PASSWORD))).await.unwrap();
+        let admin = sign_in(&hub, Credential::of_operator(secret(PASSWORD)), None).await.unwrap();
+        let plain =
+            |user, role| model::Caller { user, role, is_guest: false, key_actions: None, key_domain: None };
+        let (mut users, mut groups) = (Vec::new(), Vec::new());
+        let mut callers = vec![(plain(None, ""), sign_in(&hub, Credential::Anonymous, None).await.unwrap())];
+        for (number, role) in ROLES.into_iter().enumerate() {
+            let (id, session) = enrol(&hub, &admin, &format!("user{number}"), role, None).await;
+            let caller = plain(Some(number), role);
+            let (actions, domain) =
+                (vec![[Action::Find, Action::Read][number % 2], Action::Update], DOMAINS[number % 3]);
+            let scopes = actions
+                .iter()
+                .map(|action| KeyScope::parse(&format!("avatar:{action:?}")).unwrap())
+                .collect();
+            for (limited, request) in [
+                (
+                    model::Caller { key_actions: Some(actions), ..caller.clone() },
+                    KeyRequest { scopes, ..KeyRequest::default() },
+                ),
+                (
+                    model::Caller { key_domain: Some(domain), ..caller.clone() },
+                    KeyRequest {
+                        domains: Some(vec![Domain::parse(domain).unwrap()]),
+                        ..KeyRequest::default()
+                    },
+                ),
+            ] {
+                let key = Credential::Key(hub.mint_key(&session, request).unwrap());
+                callers.push((limited, sign_in(&hub, key, None).await.unwrap()));
+            }
+            callers.push((caller, session.clone()));
+            users.push((id, session));
+        }
+        let abroad = TenantName::parse("abroad").unwrap();
+        hub.create_tenant(&admin, abroad.clone()).await.unwrap();
+        let admin_abroad =
+            sign_in(&hub, Credential::of_operator(secret(PASSWORD)), Some(abroad)).await.unwrap();
+        let (_, guest) = enrol(&hub, &admin_abroad, "guest", "ADMIN", Some(TenantName::DEFAULT)).await;
+        callers.push((model::Caller { is_guest: true, ..plain(Some(99), "ADMIN") }, guest));
+        for _ in 0..GROUPS {
+            groups
+                .push(hub.create_group(&admin, String::new(), String::new(), BTreeSet::new()).await.unwrap());
+        }
+        Self { folder, hub: Some(hub), admin, users, groups, callers }
+    }
+
+    fn hub(&self) -> &Hub {
+        self.hub.as_ref().unwrap()
+    }
+
+    async fn restart(&mut self) {
+        self.hub = None;
+        self.hub = Some(Hub::open(self.folder.path(), SETTINGS, None).await.unwrap().0);
+    }
+
+    async fn empty(&self, world: &mut World) {
+        let mut steps: Vec<_> = world.permissions.iter().map(|_| Step::Withdraw(0)).collect();
+        steps.extend(world.twins.iter().map(|twin| Step::Erase(twin.id.clone())));
+        steps.extend(world.memberships.iter().map(|(group, user)| Step::Leave(*group, *user)));
+        for step in steps {
+            self.take(step, world).await;
+        }
+    }
+
+    /// Takes the step in the hub and in the model.
+    async fn take(&self, step: Step, world: &mut World) {
+        let (hub, admin) = (self.hub(), &self.admin);
+        match step {
+            Step::Put(twin) => self.put(twin, world).await,
+            Step::Delete(id) => {
+                let outcome = hub.write_twin(admin, TwinWrite::Delete(Iri::trusted(id.as_str()))).await;
+                let twin = world.twins.iter_mut().find(|twin| twin.id == id && !twin.is_deleted);
+                assert_eq!(outcome.is_ok(), twin.map(|twin| twin.is_deleted = true).is_some());
+            }
+            Step::Erase(id) => {
+                _ = hub.write_twin(admin, TwinWrite::Erase(Iri::trusted(id.as_str()))).await;
+                world.twins.retain(|twin| twin.id != id);
+                world.permissions.retain(|permission| permission.target != model::Target::Id(id.clone()));
+            }
+            Step::Grant(assignee, target, right) => {
+                let real_right = Right::ALL[usize::from(right) - 1];
+                match hub
+                    .create_permission(admin, None, real_target(&target), self.subject(&assignee), real_right)
+                    .await
+                {
+                    Ok(id) => world.permissions.push(model::Permission {
+                        id: id.to_string(),
+                        assignee,
+                        target,
+                        right,
+                    }),
+                    Err(error) => assert!(
+                        matches!(error, Error::NotFound(_) | Error::Invalid(_) | Error::Redundant(_)),
+                        "{error}"
+                    ),
+                }
+            }
+            Step::Withdraw(_) if world.permissions.is_empty() => {}
+            Step::Withdraw(position) => {
+                let permission = world.permissions.remove(position % world.permissions.len());
+                hub.delete_permission(admin, Iri::trusted(permission.id)).await.unwrap();
+            }
+            Step::Join(group, user) => {
+                hub.change_group_members(admin, self.groups[group], [self.users[user].0].into(), [].into())
+                    .await
+                    .unwrap();
+                world.memberships.push((group, user));
+            }
+            Step::Leave(group, user) => {
+                hub.change_group_members(admin, self.groups[group], [].into(), [self.users[user].0].into())
+                    .await
+                    .unwrap();
+                world.memberships.retain(|membership| *membership != (group, user));
+            }
+        }
+    }
+
+    async fn put(&self, twin: model::Twin, world: &mut World) {
+        let mut entity = json!({"id": twin.id, "type": twin.types, "level": twin.level});
+        if !twin.scopes.is_empty() {
+            entity["scope"] = json!(twin.scopes);
+        }
+        let TwinWrite::Create(id, body, _) = creation(entity) else { panic!() };
+        match world.twins.iter().position(|old| old.id == twin.id) {
+            Some(position) if !world.twins[position].is_deleted => {
+                self.hub().write_twin(&self.admin, TwinWrite::Edit(id, Edit::Replace(body))).await.unwrap();
+                let old = &mut world.twins[position];
+                (old.types, old.scopes, old.level) = (twin.types, twin.scopes, twin.level);
+            }
+            position => {
+                // A twin created again keeps its header, and moves to the end of the order.
+                let old = position.map(|position| world.twins.remove(position));
+                let creator = if old.is_some() { &self.admin } else { &self.users[twin.owner].1 };
+                self.hub().write_twin(creator, TwinWrite::Create(id, body, Existing::Refuse)).await.unwrap();
+                let model::Twin { types, scopes, level, .. } = twin.clone();
+                world.twins.push(model::Twin {
+                    types,
+                    scopes,
+                    level,
+                    is_deleted: false,
+                    ..old.unwrap_or(twin)
+                });
+            }
+        }
+    }
+
+    fn subject(&self, assignee: &Assignee) -> Subject {
+        match assignee {
+            Assignee::User(user) => Subject::of(self.users[*user].0),
+            Assignee::Group(group) => Subject::of(self.groups[*group]),
+            Assignee::Role(role) => Subject::of(role),
+            Assignee::Authenticated => Subject::AUTHENTICATED,
+            Assignee::Public => Subject::PUBLIC,
+        }
+    }
+
+    /// Returns how many of the listings were neither empty nor the whole store.
+    fn compare(&self, world: &World) -> usize {
+        let mut partial = 0;
+        for (caller, session) in &self.callers {
+            let reader = self.hub().reader(session).unwrap();
+            for (filter, wanted) in filters() {
+                let expected = world
+                    .twins
+                    .iter()
+                    .filter(|twin| world.allows(caller, Action::Find, twin) && wanted(world, caller, twin));
+                let expected: Vec<_> = expected.map(|twin| twin.id.as_str()).collect();
+                partial += usize::from((1..world.twins.len()).contains(&expected.len()));
+                for (offset, limit, count) in [(0, 100, true), (1, 2, true), (1, 2, false)] {
+                    let query = Query {
+                        filter: filter.clone(),
+                        order: None,
+                        paging: Paging { offset, limit, count },
+                    };
+                    let page = reader.query(&query).unwrap();
+                    let ids: Vec<_> = page.items.iter().map(|view| view.id().as_str()).collect();
+                    assert_eq!(
+                        ids,
+                        expected.iter().copied().skip(offset).take(limit).collect::<Vec<_>>(),
+                        "{caller:?}"
+                    );
+                    assert_eq!(page.total, count.then_some(expected.len() as u64), "{caller:?}");
+                    assert_eq!(page.has_more, expected.len() > offset + limit, "{caller:?}");
+                }
+            }
+            let scene = reader.scene();
+            for twin in &world.twins {
+                for (action, operation) in [
+                    (Action::Read, Operation::Read),
+                    (Action::Update, Operation::Update),
+                    (Action::Delete, Operation::Delete),
+                ] {
+                    let is_allowed = scene.live_twin(operation, &Iri::trusted(twin.id.as_str())).is_ok();
+                    assert_eq!(
+                        is_allowed,
+                        world.allows(caller, action, twin),
+                        "{caller:?} {action:?} {twin:?}"
+                    );
+                }
+            }
+        }
+        partial
+    }
+}
+
+fn real_class(types: &[&str], scopes: &[&str]) -> Class {
+    let types =
+        (!types.is_empty()).then(|| types.iter().map(|name| Context::core().expand(name).unwrap()).collect());
+    let scopes =
+        (!scopes.is_empty()).then(|| scopes.iter().map(|scope| TargetScope::parse(scope).unwrap()).collect());
+    Class { types, scopes }
+}
+
+fn real_target(target: &model::Target) -> Target {
+    match target {
+        model::Target::Id(id) => Target::Twin(Iri::trusted(id.as_str())),
+        model::Target::Class(types, scopes) => Target::Class(real_class(types, scopes)),
+    }
+}
+
+type Wanted = fn(&World, &model::Caller, &model::Twin) -> bool;
+
+fn filters() -> [(Filter, Wanted); 4] {
+    let context = Context::core();
+    let types = Some(TypeSelection::parse("A;B,C", &context).unwrap());
+    [
+        (Filter::default(), |_, _, _| true),
+        (
+            Filter {
+                selectors: vec![EntitySelector { types, ..EntitySelector::default() }],
+                ..Filter::default()
+            },
+            |_, _, twin| twin.types.contains(&"C") || twin.types == ["A", "B"],
+        ),
+        (
+            Filter { scopes: Some(ScopeSelection::parse("/N/#").unwrap()), ..Filter::default() },
+            |_, _, twin| model::has_scope(twin, "/N/#"),
+        ),
+        (
+            Filter {
+                condition: Some(Condition::parse("level>1", &context, &[]).unwrap()),
+                ..Filter::default()
+            },
+            |_, _, twin| twin.level > 1,
+        ),
+    ]
+}
+
+#[test]
+fn listings_counts_and_decisions_equal_the_model() {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build().unwrap();
+    let state = std::cell::RefCell::new((runtime.block_on(Platform::new()), World::default(), 0));
+    let config = ProptestConfig {
+        cases: 60,
+        max_shrink_iters: 0,
+        rng_seed: RngSeed::Fixed(2),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    };
+    let outcome = TestRunner::new(config).run(&vec(vec(step(), 10..30), 3), |rounds| {
+        let (platform, world, partial) = &mut *state.borrow_mut();
+        runtime.block_on(async {
+            platform.empty(world).await;
+            for steps in rounds {
+                for step in steps {
+                    platform.take(step, world).await;
+                }
+                *partial += platform.compare(world);
+            }
+            platform.restart().await;
+            platform.compare(world);
+        });
+        Ok(())
+    });
+    outcome.unwrap();
+    let partial = state.borrow().2;
+    assert!(partial > 3000, "only {partial} listings told a right decision from a wrong one");
+}

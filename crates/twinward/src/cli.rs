@@ -1,0 +1,134 @@
+//! The command line. A flag beats its `TWINWARD_*` variable, which beats the settings file.
+
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, bail};
+use clap::builder::BoolishValueParser;
+use clap::{Args, CommandFactory, FromArgMatches, Parser, ValueEnum};
+use twinward_hub::Reachable;
+use twinward_model::{Iri, TenantName, quote};
+
+/// A digital-twin store that gives each caller only their part.
+#[derive(Debug, Parser)]
+#[command(name = "twinward", version)]
+pub(crate) enum Command {
+    /// Run the server
+    #[command(
+        after_help = "TWINWARD_ADMIN_PASSWORD sets the password of the first user, `admin`, in a new data \
+                            folder. Without it a random password is printed once."
+    )]
+    Serve(Serve),
+    /// Send NGSI-LD entities from JSON, JSON-LD or JSON Lines files to a running server
+    Import(Import),
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct Serve {
+    /// A TOML file of settings, whose keys are the names of these flags
+    #[arg(long, env = "TWINWARD_CONFIG", value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// The address to listen on
+    #[arg(long, env = "TWINWARD_LISTEN", default_value = "127.0.0.1:8080", value_name = "ADDRESS")]
+    pub(crate) listen: SocketAddr,
+    /// The data folder [default: ./twinward-data, or a temporary one with --demo]
+    #[arg(long, env = "TWINWARD_DATA", value_name = "DIR")]
+    pub(crate) data: Option<PathBuf>,
+    /// Fill a new data folder with a small invented city, and print requests to try
+    #[arg(long, env = "TWINWARD_DEMO", value_parser = BoolishValueParser::new())]
+    pub(crate) demo: bool,
+    /// A JSON file that maps JSON-LD context URLs to local files, relative to itself
+    #[arg(long, env = "TWINWARD_CONTEXTS", value_name = "FILE")]
+    pub(crate) contexts: Option<PathBuf>,
+    /// What the server may call: a comma list of public, private, loopback and address ranges, or none
+    #[arg(long, env = "TWINWARD_OUTBOUND", default_value = "public", value_name = "LIST")]
+    pub(crate) outbound: Reachable,
+    /// Give requests without a credential the public's permissions, instead of 401
+    #[arg(long, env = "TWINWARD_ALLOW_ANONYMOUS", value_parser = BoolishValueParser::new())]
+    pub(crate) allow_anonymous: bool,
+    /// Answer 403 instead of 404 for a twin that exists but that the caller may not read
+    #[arg(long, env = "TWINWARD_REVEAL_EXISTENCE", value_parser = BoolishValueParser::new())]
+    pub(crate) reveal_existence: bool,
+    /// Delete a user's twins with the user, instead of passing them to an heir
+    #[arg(long, env = "TWINWARD_CASCADE_USER_DELETION", value_parser = BoolishValueParser::new())]
+    pub(crate) cascade_user_deletion: bool,
+    /// The least severe events to log: error, warn, info or debug; info logs every request
+    #[arg(long, env = "TWINWARD_LOG_LEVEL", default_value = "info", value_name = "LEVEL")]
+    pub(crate) log_level: tracing::Level,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct Import {
+    /// The files to import
+    #[arg(required = true, value_name = "FILE")]
+    pub(crate) files: Vec<PathBuf>,
+    /// The server
+    #[arg(long, env = "TWINWARD_URL", default_value = "http://127.0.0.1:8080")]
+    pub(crate) url: url::Url,
+    /// The login to sign in with
+    #[arg(long, env = "TWINWARD_USER", requires = "password")]
+    pub(crate) user: Option<String>,
+    /// Its password; prefer the variable, since other users of this machine can see flags
+    #[arg(long, env = "TWINWARD_PASSWORD", hide_env_values = true)]
+    pub(crate) password: Option<String>,
+    /// An access key to use instead of a login
+    #[arg(long, env = "TWINWARD_KEY", hide_env_values = true, required_unless_present = "user")]
+    pub(crate) key: Option<String>,
+    /// The tenant to import into [default: the credential's own]
+    #[arg(long, env = "TWINWARD_TENANT", value_parser = TenantName::parse)]
+    pub(crate) tenant: Option<TenantName>,
+    /// The JSON-LD context of entities that name none [default: the NGSI-LD core context]
+    #[arg(long, value_name = "URL", value_parser = Iri::parse)]
+    pub(crate) context: Option<Iri>,
+    /// What to do with an entity whose id exists
+    #[arg(long, value_enum, default_value_t = Existing::Refuse)]
+    pub(crate) existing: Existing,
+}
+
+#[derive(Debug, Clone, Copy, ValueEnum)]
+pub(crate) enum Existing {
+    /// Report it, and leave the stored one as it is
+    Refuse,
+    /// Replace the stored one whole
+    Replace,
+    /// Write its attributes over the stored one's, and keep the others
+    Update,
+}
+
+/// Exits the process for `--help` and for a usage error.
+pub(crate) fn parse() -> anyhow::Result<Command> {
+    let command = Command::parse();
+    let Command::Serve(Serve { config: Some(path), .. }) = &command else { return Ok(command) };
+    let in_file = || format!("in the settings file {}", path.display());
+    let matches = with_defaults_from(path).with_context(in_file)?.try_get_matches().with_context(in_file)?;
+    Ok(Command::from_arg_matches(&matches)?)
+}
+
+/// Makes the file's values the flags' defaults, so that they are checked by the same parsers.
+fn with_defaults_from(path: &Path) -> anyhow::Result<clap::Command> {
+    let settings: toml::Table = std::fs::read_to_string(path)?.parse()?;
+    let known = Serve::augment_args(clap::Command::default());
+    let mut command = Command::command();
+    for (key, value) in settings {
+        let id = key.replace('-', "_");
+        if id == "config" || !known.get_arguments().any(|flag| flag.get_id() == &id) {
+            bail!("{} is not a setting; `twinward serve --help` lists them", quote(&key));
+        }
+        let text = as_flag_value(&value)
+            .with_context(|| format!("{key} must be a string, a boolean, a number or a list"))?;
+        command = command.mut_subcommand("serve", |serve| serve.mut_arg(id, |flag| flag.default_value(text)));
+    }
+    Ok(command)
+}
+
+fn as_flag_value(value: &toml::Value) -> Option<String> {
+    match value {
+        toml::Value::String(text) => Some(text.clone()),
+        toml::Value::Boolean(switch) => Some(switch.to_string()),
+        toml::Value::Integer(number) => Some(number.to_string()),
+        toml::Value::Array(items) => {
+            Some(items.iter().map(as_flag_value).collect::<Option<Vec<_>>>()?.join(","))
+        }
+        _ => None,
+    }
+}

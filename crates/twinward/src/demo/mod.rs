@@ -1,0 +1,87 @@
+//! `serve --demo`: the invented town of Quillhaven, built through the same use cases that the APIs call.
+
+use std::net::Ipv4Addr;
+
+use twinward_hub::{Credential, Existing, Hub, NewUser, Profile, Secret, Session, TwinWrite};
+use twinward_model::context::Context;
+use twinward_model::input::Reader;
+use twinward_model::json::Object;
+use twinward_model::{Iri, UserId};
+use twinward_policy::{Class, Right, Role, Standing, Subject, Target, TargetScope};
+
+struct Person {
+    id: UserId,
+    /// As `curl -u` takes it.
+    credential: String,
+    session: Session,
+}
+
+/// Fills an empty store, and returns a tour of it.
+pub(crate) async fn build(hub: &Hub, admin_password: Secret, url: &str) -> anyhow::Result<String> {
+    let admin =
+        hub.sign_in(Credential::of_operator(admin_password), None, Ipv4Addr::LOCALHOST.into()).await?;
+    let operator = enrol(hub, &admin, "operator", Role::PROVIDER).await?;
+    let contractor = enrol(hub, &admin, "contractor", Role::USER).await?;
+    let resident = enrol(hub, &admin, "resident", Role::USER).await?;
+
+    let context = Context::core();
+    for entity in serde_json::from_str::<Vec<Object>>(include_str!("city.json"))? {
+        let fragment = Reader::new(&context).entity(entity)?;
+        hub.write_twin(
+            &operator.session,
+            TwinWrite::Create(fragment.id()?, fragment.complete_entity()?, Existing::Refuse),
+        )
+        .await?;
+    }
+
+    let name = "Meter maintenance".to_owned();
+    let crew = hub
+        .create_group(&admin, name, "Services the meters of the north".to_owned(), [contractor.id].into())
+        .await?;
+    let class = |kind: &str, scope: &str| {
+        let (types, scopes) = (vec![context.expand(kind)?], vec![TargetScope::parse(scope)?]);
+        anyhow::Ok(Target::Class(Class { types: Some(types), scopes: Some(scopes) }))
+    };
+    let own_meter = Target::Twin(Iri::parse("urn:ngsi-ld:Meter:alder-court-2")?);
+    for (assigner, target, assignee, right) in [
+        (&admin, class("Building", "/Quillhaven/#")?, Subject::AUTHENTICATED, Right::Read),
+        (&admin, class("Meter", "/Quillhaven/North")?, Subject::of(crew), Right::Write),
+        (&operator.session, own_meter, Subject::of(resident.id), Right::Read),
+    ] {
+        hub.create_permission(assigner, None, target, assignee, right).await?;
+    }
+    Ok(tour(url, [&operator, &contractor, &resident].map(|person| person.credential.as_str())))
+}
+
+async fn enrol(hub: &Hub, admin: &Session, login: &str, role: Role) -> anyhow::Result<Person> {
+    let password = Secret::random()?;
+    let standing = Standing { roles: [role].into(), domains: Vec::new() };
+    let user = NewUser {
+        login: login.to_owned(),
+        password: password.clone(),
+        standing,
+        profile: Profile::default(),
+    };
+    let id = hub.create_user(admin, user).await?;
+    let credential = format!("{login}:{}", password.expose());
+    let session = hub
+        .sign_in(Credential::Password(login.to_owned(), password), None, Ipv4Addr::LOCALHOST.into())
+        .await?;
+    Ok(Person { id, credential, session })
+}
+
+fn tour(url: &str, [operator, contractor, resident]: [&str; 3]) -> String {
+    let meters = format!("'{url}/ngsi-ld/v1/entities?type=Meter&format=keyValues'");
+    format!(
+        "
+The invented town of Quillhaven has buildings, meters and vehicles. Ask for its meters as three users.
+
+The town's operator owns all five:
+  curl -u {operator} {meters}
+The contractor services the two in the north:
+  curl -u {contractor} {meters}
+The resident sees only their own:
+  curl -u {resident} {meters}
+"
+    )
+}

@@ -1,0 +1,98 @@
+use std::time::Duration;
+
+use axum::extract::{FromRequest, Request};
+use axum::http::StatusCode;
+use axum::http::header::{CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE, EXPECT};
+use http_body_util::BodyExt;
+use serde::de::DeserializeOwned;
+use twinward_model::json::{self, Json};
+use twinward_model::{Invalid, quote};
+
+use super::{JSON, Problem, heavy};
+
+pub(crate) const BODY_BYTES: usize = 16 << 20;
+/// Parsing more than this takes long enough to hold up other requests.
+const LIGHT_BYTES: usize = 64 << 10;
+const DISCARD_FOR: Duration = Duration::from_secs(1);
+
+/// A request's body, with its media type in lower case and without parameters.
+pub(crate) struct Body {
+    pub(crate) media_type: String,
+    pub(crate) bytes: Vec<u8>,
+}
+
+impl<S: Sync> FromRequest<S> for Body {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, _: &S) -> Result<Self, Problem> {
+        let (parts, mut body) = request.into_parts();
+        let header = |name| parts.headers.get(name).and_then(|value| value.to_str().ok());
+        if header(CONTENT_ENCODING).is_some_and(|encoding| encoding != "identity") {
+            return Err(unsupported("Content-Encoding: compressed bodies are not supported"));
+        }
+        let media_type = header(CONTENT_TYPE).and_then(|value| value.split(';').next()).unwrap_or_default();
+        let declared: usize = header(CONTENT_LENGTH).and_then(|length| length.parse().ok()).unwrap_or(0);
+        let mut bytes = Vec::new();
+        while declared.max(bytes.len()) <= BODY_BYTES {
+            let Some(frame) = body.frame().await else {
+                return Ok(Self { media_type: media_type.trim().to_ascii_lowercase(), bytes });
+            };
+            let frame = frame.map_err(|_| Problem::invalid_request("the body is cut short"))?;
+            bytes.extend_from_slice(frame.data_ref().map_or(&[], |data| data));
+        }
+        // A client that is still sending would see a closed connection instead of the answer.
+        if header(EXPECT).is_none() {
+            let discard = async { while let Some(Ok(_)) = body.frame().await {} };
+            _ = tokio::time::timeout(DISCARD_FOR, discard).await;
+        }
+        Err(Problem::too_large(format!("the body is larger than {BODY_BYTES} bytes")))
+    }
+}
+
+impl Body {
+    /// Parses the body, which must have one of the `accepted` media types.
+    pub(crate) fn json(&self, accepted: &[&str]) -> Result<Json, Problem> {
+        if !accepted.contains(&self.media_type.as_str()) {
+            let (given, accepted) = (quote(&self.media_type), accepted.join(" or "));
+            return Err(unsupported(&format!(
+                "Content-Type: {given} is not supported here; send {accepted}"
+            )));
+        }
+        let parse = || json::parse(&self.bytes);
+        let parsed = if self.bytes.len() > LIGHT_BYTES { heavy(parse) } else { parse() };
+        parsed.map_err(|error| match str::from_utf8(&self.bytes) {
+            Ok("") => Problem::invalid_request("the body is empty"),
+            Ok(text) if !text.contains('\0') => {
+                Problem::invalid_request(format!("the body is not valid JSON: {error}"))
+            }
+            _ => Problem::invalid_request("the body is not UTF-8 text"),
+        })
+    }
+}
+
+fn unsupported(detail: &str) -> Problem {
+    Problem::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, "UnsupportedMediaType", detail)
+}
+
+/// Reads JSON into a type, naming the field at fault.
+pub(crate) fn decode<T: DeserializeOwned>(json: Json) -> Result<T, Invalid> {
+    serde_path_to_error::deserialize(json).map_err(|error| {
+        let fault = Invalid::new(error.inner().to_string().chars().take(400).collect::<String>());
+        if error.path().iter().next().is_some() { fault.at(error.path()) } else { fault }
+    })
+}
+
+/// A JSON body of a known shape. No body at all reads as `{}`.
+pub(crate) struct Typed<T>(pub(crate) T);
+
+impl<S: Sync, T: DeserializeOwned> FromRequest<S> for Typed<T> {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, state: &S) -> Result<Self, Problem> {
+        let body = Body::from_request(request, state).await?;
+        match if body.bytes.is_empty() { Json::Object(json::Object::new()) } else { body.json(&[JSON])? } {
+            object @ Json::Object(_) => Ok(Self(decode(object)?)),
+            other => Err(json::expected("an object", &other).into()),
+        }
+    }
+}

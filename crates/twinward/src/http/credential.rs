@@ -1,0 +1,66 @@
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use axum::extract::{ConnectInfo, FromRequestParts};
+use axum::http::header::AUTHORIZATION;
+use axum::http::request::Parts;
+use axum::http::{HeaderMap, HeaderName};
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+use twinward_hub::{Credential, Error, Session};
+use twinward_model::{Invalid, TenantName};
+
+use super::observe::SignedIn;
+use super::{App, Problem};
+
+pub(super) const TENANT_HEADER: HeaderName = HeaderName::from_static("ngsild-tenant");
+
+/// The request's session. Handlers take it first, so that nothing else is done for a stranger.
+pub(crate) struct Signed(pub(crate) Session);
+
+impl FromRequestParts<Arc<App>> for Signed {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Self, Problem> {
+        let peer = parts.extensions.get::<ConnectInfo<SocketAddr>>();
+        let address = peer.ok_or_else(|| Problem::internal("the connection has no address"))?.ip();
+        let tenant = single_header(&parts.headers, &TENANT_HEADER)?.map(TenantName::parse).transpose();
+        let tenant = tenant.map_err(|fault| fault.at("NGSILD-Tenant"))?;
+        let credential = single_header(&parts.headers, &AUTHORIZATION).ok().and_then(|header| match header {
+            Some(header) => credential(header),
+            None => Some(Credential::Anonymous),
+        });
+        let malformed =
+            Error::Unauthenticated("the Authorization header is neither Basic nor Bearer, or is malformed");
+        let session = app.hub.sign_in(credential.ok_or(malformed)?, tenant, address).await?;
+        if let Some(SignedIn(slot)) = parts.extensions.get() {
+            _ = slot.set(session.clone());
+        }
+        Ok(Self(session))
+    }
+}
+
+/// With two values, a proxy and this server could each believe a different one.
+pub(crate) fn single_header<'a>(
+    headers: &'a HeaderMap,
+    name: &HeaderName,
+) -> Result<Option<&'a str>, Invalid> {
+    let mut values = headers.get_all(name).iter();
+    match (values.next(), values.next()) {
+        (None, _) => Ok(None),
+        (Some(value), None) => {
+            str::from_utf8(value.as_bytes()).map(Some).map_err(|_| Invalid::new("is not UTF-8").at(name))
+        }
+        _ => Err(Invalid::new("is sent more than once").at(name)),
+    }
+}
+
+fn credential(header: &str) -> Option<Credential> {
+    let (scheme, value) = header.split_once(' ')?;
+    if scheme.eq_ignore_ascii_case("Bearer") {
+        return Some(Credential::Key(value.trim().to_owned().into()));
+    }
+    let pair = BASE64_STANDARD.decode(value.trim()).ok().filter(|_| scheme.eq_ignore_ascii_case("Basic"))?;
+    let (login, password) = str::from_utf8(&pair).ok()?.split_once(':')?;
+    Some(Credential::Password(login.to_owned(), password.to_owned().into()))
+}

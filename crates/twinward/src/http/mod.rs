@@ -1,0 +1,76 @@
+//! What all APIs share: the router, credentials, bodies, parameters, errors and the request log.
+
+mod body;
+mod credential;
+mod media;
+mod observe;
+mod openapi;
+mod paging;
+mod params;
+mod problem;
+
+use std::sync::Arc;
+
+use axum::extract::State;
+use axum::http::header::{CONTENT_TYPE, LOCATION};
+use axum::http::{StatusCode, Uri};
+use axum::middleware::from_fn;
+use axum::response::{IntoResponse, Response};
+use axum::routing::get;
+pub(crate) use body::{BODY_BYTES, Body, Typed, decode};
+pub(crate) use credential::Signed;
+pub(crate) use media::{JSON, negotiate, ranked};
+pub(crate) use paging::{PAGING, page_headers, paging};
+pub(crate) use params::{NoParameters, Parameter, Parameters, Params, Values, encode, parameters};
+pub(crate) use problem::Problem;
+use tower_http::catch_panic::CatchPanicLayer;
+use tower_http::normalize_path::NormalizePath;
+use twinward_hub::{Contexts, Hub};
+
+use crate::{management, ngsi_ld, operations};
+
+pub(crate) struct App {
+    pub(crate) hub: Hub,
+    pub(crate) contexts: Contexts,
+}
+
+pub(crate) type Shared = State<Arc<App>>;
+pub(crate) type Router = utoipa_axum::router::OpenApiRouter<Arc<App>>;
+pub(crate) type Answer = Result<Response, Problem>;
+
+pub(crate) fn service(app: Arc<App>) -> NormalizePath<axum::Router> {
+    let apis = Router::new().merge(ngsi_ld::routes()).merge(management::routes()).merge(operations::routes());
+    let (router, paths) = apis.split_for_parts();
+    let description = openapi::document(paths);
+    let router = router
+        .route("/openapi.json", get(async || ([(CONTENT_TYPE, JSON)], description)))
+        .fallback(no_route)
+        .layer(CatchPanicLayer::custom(|_| {
+            Problem::internal("a request failed unexpectedly").into_response()
+        }))
+        .layer(from_fn(observe::around_request));
+    NormalizePath::trim_trailing_slash(router.with_state(app))
+}
+
+async fn no_route(uri: Uri) -> Problem {
+    if uri.path().contains("//") {
+        return Problem::bad_data(
+            "an id or a name in the path is empty, or has a `/` that is not written as %2F",
+        );
+    }
+    Problem::not_found("there is no such route; /openapi.json lists them")
+}
+
+pub(crate) fn no_content() -> Response {
+    StatusCode::NO_CONTENT.into_response()
+}
+
+/// 201, with the path of the new member of `collection`.
+pub(crate) fn created(collection: &str, id: &str, body: impl IntoResponse) -> Response {
+    (StatusCode::CREATED, [(LOCATION, format!("{collection}/{}", encode(id)))], body).into_response()
+}
+
+/// Runs work that may take long, without holding up the other requests of this thread.
+pub(crate) fn heavy<T>(work: impl FnOnce() -> T) -> T {
+    tokio::task::block_in_place(work)
+}

@@ -1,0 +1,127 @@
+use std::collections::BTreeSet;
+
+use axum::Json;
+use axum::extract::{Path, State};
+use axum::response::IntoResponse;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+use utoipa_axum::routes;
+
+use super::{Created, List, created, each, page, texts};
+use crate::http::{Answer, Params, Router, Shared, Signed, Typed, no_content, paging};
+
+pub(super) fn routes() -> Router {
+    Router::new()
+        .routes(routes!(create_group, list_groups))
+        .routes(routes!(read_group, delete_group))
+        .routes(routes!(add_members, remove_members))
+}
+
+/// A group to create.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct NewGroup {
+    /// By default the same as `desc`.
+    name: Option<String>,
+    #[serde(default)]
+    desc: String,
+    /// The UUIDs of its members.
+    #[serde(default)]
+    users: Vec<String>,
+}
+
+/// A group.
+#[derive(Serialize, ToSchema)]
+struct Group {
+    uuid: String,
+    name: String,
+    desc: String,
+    /// Who may edit it, besides an ADMIN.
+    owner: String,
+    users: Vec<String>,
+}
+
+impl From<twinward_hub::Group> for Group {
+    fn from(group: twinward_hub::Group) -> Self {
+        let (uuid, owner) = (group.id.to_string(), group.maker.to_string());
+        Self { uuid, name: group.name, desc: group.description, owner, users: texts(group.members) }
+    }
+}
+
+/// Some users, by UUID.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct Members {
+    users: Vec<String>,
+}
+
+/// Create a group
+#[utoipa::path(post, path = "/securitygroup", tag = "Groups", request_body = NewGroup, responses((status = 201, description = "Created", body = Created)))]
+async fn create_group(Signed(session): Signed, State(app): Shared, Typed(group): Typed<NewGroup>) -> Answer {
+    let (name, members) =
+        (group.name.unwrap_or_else(|| group.desc.clone()), each("users", &group.users, str::parse)?);
+    Ok(created("/securitygroup", app.hub.create_group(&session, name, group.desc, members).await?))
+}
+
+/// List the groups that the caller made, belongs to or administers
+#[utoipa::path(get, path = "/securitygroup", tag = "Groups", params(List), responses((status = 200, description = "Groups, by name", body = [Group])))]
+async fn list_groups(Signed(session): Signed, State(app): Shared, params: Params<List>) -> Answer {
+    session.require_user()?;
+    let paging = paging(&params)?;
+    Ok(page(&params, paging, app.hub.reader(&session)?.groups(paging), Group::from))
+}
+
+/// Read a group
+#[utoipa::path(get, path = "/securitygroup/{uuid}", tag = "Groups", params(("uuid" = String, Path)),
+    responses((status = 200, description = "The group", body = Group)))]
+async fn read_group(Signed(session): Signed, State(app): Shared, Path(uuid): Path<String>) -> Answer {
+    session.require_user()?;
+    Ok(Json(Group::from(app.hub.reader(&session)?.group(uuid.parse()?)?)).into_response())
+}
+
+/// Delete a group, and the permissions given to it
+#[utoipa::path(delete, path = "/securitygroup/{uuid}", tag = "Groups", params(("uuid" = String, Path)), responses((status = 204, description = "Deleted")))]
+async fn delete_group(Signed(session): Signed, State(app): Shared, Path(uuid): Path<String>) -> Answer {
+    app.hub.delete_group(&session, uuid.parse()?).await?;
+    Ok(no_content())
+}
+
+/// Add members to a group
+#[utoipa::path(post, path = "/securitygroup/{uuid}/users", tag = "Groups", params(("uuid" = String, Path)), request_body = Members,
+    responses((status = 204, description = "Added")))]
+async fn add_members(
+    Signed(session): Signed,
+    State(app): Shared,
+    Path(uuid): Path<String>,
+    Typed(members): Typed<Members>,
+) -> Answer {
+    app.hub
+        .change_group_members(
+            &session,
+            uuid.parse()?,
+            each("users", &members.users, str::parse)?,
+            BTreeSet::new(),
+        )
+        .await?;
+    Ok(no_content())
+}
+
+/// Remove members from a group
+#[utoipa::path(delete, path = "/securitygroup/{uuid}/users", tag = "Groups", params(("uuid" = String, Path)), request_body = Members,
+    responses((status = 204, description = "Removed")))]
+async fn remove_members(
+    Signed(session): Signed,
+    State(app): Shared,
+    Path(uuid): Path<String>,
+    Typed(members): Typed<Members>,
+) -> Answer {
+    app.hub
+        .change_group_members(
+            &session,
+            uuid.parse()?,
+            BTreeSet::new(),
+            each("users", &members.users, str::parse)?,
+        )
+        .await?;
+    Ok(no_content())
+}

@@ -1,0 +1,16 @@
+//! The `twinward` binary, tested as its users meet it: over HTTP on loopback, and on the command line.
+#![expect(clippy::unwrap_used, clippy::panic, clippy::indexing_slicing, reason = "a test fails by panicking")]
+
+mod batches;
+mod contexts;
+mod durability;
+mod identity;
+mod import;
+mod lifecycle;
+mod limits;
+mod queries;
+mod real_data;
+mod representations;
+mod stellio;
+mod support;
+mod writes;

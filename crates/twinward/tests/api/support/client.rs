@@ -1,0 +1,205 @@
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+use reqwest::header::{HeaderMap, HeaderName};
+use serde_json::{Value, json};
+
+use super::{PASSWORD, Server, encode};
+
+/// Paths that do not start with `/` are relative to `/ngsi-ld/v1/`.
+#[derive(Clone)]
+pub(crate) struct Client {
+    /// The user's, if the client came from [`Client::enrol`].
+    pub(crate) uuid: String,
+    url: String,
+    http: reqwest::blocking::Client,
+    headers: HeaderMap,
+}
+
+#[derive(Debug)]
+pub(crate) struct Reply {
+    pub(crate) status: u16,
+    pub(crate) headers: HeaderMap,
+    pub(crate) text: String,
+}
+
+impl Client {
+    pub(super) fn new(url: &str) -> Self {
+        let http = reqwest::blocking::Client::builder()
+            .no_proxy()
+            .tls_certs_only([])
+            .timeout(std::time::Duration::from_secs(120));
+        let http = http.redirect(reqwest::redirect::Policy::none()).build().unwrap();
+        Self { uuid: String::new(), url: url.to_owned(), http, headers: HeaderMap::new() }
+    }
+
+    pub(crate) fn at(&self, server: &Server) -> Self {
+        Self { url: server.url.clone(), ..self.clone() }
+    }
+
+    pub(crate) fn header(&self, name: &str, value: &str) -> Self {
+        let mut client = self.clone();
+        client.headers.insert(name.parse::<HeaderName>().unwrap(), value.parse().unwrap());
+        client
+    }
+
+    pub(crate) fn basic(&self, login: &str, password: &str) -> Self {
+        self.header(
+            "Authorization",
+            &format!("Basic {}", BASE64_STANDARD.encode(format!("{login}:{password}"))),
+        )
+    }
+
+    pub(crate) fn bearer(&self, key: &str) -> Self {
+        self.header("Authorization", &format!("Bearer {key}"))
+    }
+
+    pub(crate) fn tenant(&self, name: &str) -> Self {
+        self.header("NGSILD-Tenant", name)
+    }
+
+    pub(crate) fn linking(&self, context: &str) -> Self {
+        self.header(
+            "Link",
+            &format!(
+                r#"<{context}>; rel="http://www.w3.org/ns/json-ld#context"; type="application/ld+json""#
+            ),
+        )
+    }
+
+    pub(crate) fn json_ld(&self) -> Self {
+        self.header("Content-Type", "application/ld+json")
+    }
+
+    pub(crate) fn try_send(&self, method: &str, path: &str, body: Option<Vec<u8>>) -> reqwest::Result<Reply> {
+        let prefix = if path.starts_with('/') { "" } else { "/ngsi-ld/v1/" };
+        let mut request = self.http.request(method.parse().unwrap(), format!("{}{prefix}{path}", self.url));
+        if let Some(body) = body {
+            request = request.header("Content-Type", "application/json").body(body);
+        }
+        let response = request.headers(self.headers.clone()).send()?;
+        Ok(Reply {
+            status: response.status().as_u16(),
+            headers: response.headers().clone(),
+            text: response.text()?,
+        })
+    }
+
+    pub(crate) fn send(&self, method: &str, path: &str, body: impl Into<Vec<u8>>) -> Reply {
+        self.try_send(method, path, Some(body.into())).unwrap()
+    }
+
+    pub(crate) fn get(&self, path: &str) -> Reply {
+        self.try_send("GET", path, None).unwrap()
+    }
+
+    pub(crate) fn delete(&self, path: &str) -> Reply {
+        self.try_send("DELETE", path, None).unwrap()
+    }
+
+    pub(crate) fn post(&self, path: &str, body: Value) -> Reply {
+        self.send("POST", path, body.to_string())
+    }
+
+    pub(crate) fn put(&self, path: &str, body: Value) -> Reply {
+        self.send("PUT", path, body.to_string())
+    }
+
+    pub(crate) fn patch(&self, path: &str, body: Value) -> Reply {
+        self.send("PATCH", path, body.to_string())
+    }
+
+    /// Creates a user, and returns a client that signs in as them and names no tenant.
+    #[track_caller]
+    pub(crate) fn enrol(&self, mut user: Value) -> Self {
+        user["password"] = json!(PASSWORD);
+        let uuid = self.post("/users", user.clone()).uuid();
+        Self { uuid, headers: HeaderMap::new(), ..self.clone() }
+            .basic(user["login"].as_str().unwrap(), PASSWORD)
+    }
+
+    /// The same user, with a new access key.
+    #[track_caller]
+    pub(crate) fn with_key(&self, limits: Value) -> Self {
+        self.bearer(&self.post("/auth/ak", limits).is(200).text)
+    }
+
+    #[track_caller]
+    pub(crate) fn create(&self, entity: Value) {
+        self.post("entities", entity).is(201);
+    }
+
+    #[track_caller]
+    pub(crate) fn entity(&self, id: &str) -> Value {
+        self.get(&format!("entities/{}", encode(id))).ok()
+    }
+
+    /// The ids that `GET /entities` finds.
+    #[track_caller]
+    pub(crate) fn find(&self, query: &str) -> Vec<String> {
+        self.get(&format!("entities?{query}")).each("id")
+    }
+
+    pub(crate) fn try_grant(&self, assignee: &str, action: &str, target: Value) -> Reply {
+        self.post("auth/permissions", json!({"assignee": assignee, "action": action, "target": target}))
+    }
+
+    /// Returns the path of the new permission.
+    #[track_caller]
+    pub(crate) fn grant(&self, assignee: &str, action: &str, target: Value) -> String {
+        self.try_grant(assignee, action, target).is(201).header("Location")
+    }
+
+    #[track_caller]
+    pub(crate) fn group(&self, name: &str, members: &[&Self]) -> String {
+        let users: Vec<_> = members.iter().map(|member| &member.uuid).collect();
+        self.post("/securitygroup", json!({"name": name, "users": users})).uuid()
+    }
+}
+
+impl Reply {
+    #[track_caller]
+    pub(crate) fn is(self, status: u16) -> Self {
+        assert_eq!(self.status, status, "{}", self.text);
+        self
+    }
+
+    /// Asserts the status, and that the problem's type or detail mentions `cause`.
+    #[track_caller]
+    pub(crate) fn fails(self, status: u16, cause: &str) -> Self {
+        let problem = self.json();
+        let said = format!(
+            "{} {}",
+            problem["type"].as_str().unwrap_or_default(),
+            problem["detail"].as_str().unwrap_or_default()
+        );
+        assert!(said.contains(cause), "{} does not mention {cause:?}: {}", self.status, self.text);
+        self.is(status)
+    }
+
+    #[track_caller]
+    pub(crate) fn json(&self) -> Value {
+        serde_json::from_str(&self.text)
+            .unwrap_or_else(|_| panic!("{} is not JSON: {:?}", self.status, self.text))
+    }
+
+    #[track_caller]
+    pub(crate) fn ok(self) -> Value {
+        self.is(200).json()
+    }
+
+    #[track_caller]
+    pub(crate) fn uuid(self) -> String {
+        self.is(201).json()["uuid"].as_str().unwrap().to_owned()
+    }
+
+    /// One string member of each item of a listing.
+    #[track_caller]
+    pub(crate) fn each(self, member: &str) -> Vec<String> {
+        self.ok().as_array().unwrap().iter().map(|item| item[member].as_str().unwrap().to_owned()).collect()
+    }
+
+    /// All values of a header, joined; empty if it is absent.
+    pub(crate) fn header(&self, name: &str) -> String {
+        self.headers.get_all(name).iter().map(|value| value.to_str().unwrap()).collect::<Vec<_>>().join(", ")
+    }
+}

@@ -1,0 +1,28 @@
+//! A real server process for each test, and a terse client for it.
+
+mod client;
+mod server;
+
+pub(crate) use client::{Client, Reply};
+pub(crate) use server::{PASSWORD, Server, twinward};
+
+pub(crate) const AUTHENTICATED: &str = "urn:ngsi-ld:Subject:authenticated";
+pub(crate) const PUBLIC: &str = "urn:ngsi-ld:Subject:public";
+pub(crate) const CORE_CONTEXT: &str = "https://uri.etsi.org/ngsi-ld/v1/ngsi-ld-core-context-v1.8.jsonld";
+pub(crate) const AUTHORIZATION_CONTEXT: &str = "https://easy-global-market.github.io/ngsild-api-data-models/authorization/jsonld-contexts/authorization-compound.jsonld";
+
+pub(crate) fn encode(text: &str) -> String {
+    percent_encoding::utf8_percent_encode(text, percent_encoding::NON_ALPHANUMERIC).to_string()
+}
+
+/// Polls for something that the server does in its own time.
+#[track_caller]
+pub(crate) fn eventually(what: &str, is_so: impl Fn() -> bool) {
+    for _ in 0..600 {
+        if is_so() {
+            return;
+        }
+        std::thread::sleep(std::time::Duration::from_millis(50));
+    }
+    panic!("never happened: {what}");
+}
