@@ -1,5 +1,5 @@
 use twinward_model::{EditError, Invalid, Iri, TenantName};
-use twinward_policy::Refusal;
+use twinward_policy::{Refusal, Rejection};
 
 /// Why a request failed. The text is safe to show to its caller.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -28,6 +28,9 @@ pub enum Error {
     /// The id or name is taken.
     #[error("{0}")]
     AlreadyExists(String),
+    /// Twins still depend on what was to be deleted.
+    #[error("{0}")]
+    InUse(&'static str),
     /// The permission with this id already gives what was asked.
     #[error("the permission {0} already gives this")]
     Redundant(Iri),
@@ -57,6 +60,15 @@ impl From<EditError> for Error {
         match error {
             EditError::Invalid(fault) => Self::Invalid(fault),
             missing @ EditError::NoSuchAttribute(_) => Self::NotFound(missing.to_string()),
+        }
+    }
+}
+
+impl From<Rejection> for Error {
+    fn from(rejection: Rejection) -> Self {
+        match rejection {
+            Rejection::Refused(refusal) => refusal.into(),
+            Rejection::Inapplicable(error) => error.into(),
         }
     }
 }

@@ -2,8 +2,8 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use twinward_model::{GroupId, Invalid, UserId};
-use twinward_policy::Subject;
+use twinward_model::{GroupId, Header, Invalid, TwinRef, UserId};
+use twinward_policy::{Selector, Subject};
 
 use crate::reader::Scene;
 use crate::state::{Change, TenantChange};
@@ -26,22 +26,48 @@ pub struct Group {
     pub members: BTreeSet<UserId>,
 }
 
+/// A group to create.
+#[derive(Debug, Clone, Default)]
+pub struct NewGroup {
+    /// A name for people to read.
+    pub name: String,
+    /// What it is for.
+    pub description: String,
+    /// The members. The caller is one only if listed.
+    pub members: BTreeSet<UserId>,
+    /// Twins that the caller administers, to take this as their security group.
+    pub twins: Vec<TwinRef>,
+}
+
 impl Hub {
-    /// Creates a group. The caller is a member only if listed.
-    pub async fn create_group(
-        &self,
-        session: &Session,
-        name: String,
-        description: String,
-        members: BTreeSet<UserId>,
-    ) -> Result<GroupId, Error> {
+    /// Creates a group.
+    pub async fn create_group(&self, session: &Session, new: NewGroup) -> Result<GroupId, Error> {
+        let NewGroup { name, description, members, twins } = new;
         check_text("name", Some(&name))?;
         check_text("desc", Some(&description))?;
-        self.write(session, |scene| {
+        self.write(session, move |scene| {
             let maker = scene.access.may_make_shared_rule()?;
             scene.check_members(&members)?;
             let id = GroupId(uuid::Uuid::new_v4());
-            Ok((id, vec![scene.put_group(Group { id, maker, name, description, members })]))
+            let mut changes = vec![scene.put_group(Group { id, maker, name, description, members })];
+            changes.extend(scene.rewrite_headers(&twins, |old| Header { group: Some(id), ..*old })?);
+            Ok((id, changes))
+        })
+        .await
+    }
+
+    /// Makes the group the security group of all these twins, or with `is_joining` false takes them out of it.
+    pub async fn change_group_twins(
+        &self,
+        session: &Session,
+        id: GroupId,
+        twins: Vec<TwinRef>,
+        is_joining: bool,
+    ) -> Result<(), Error> {
+        self.write(session, move |scene| {
+            scene.visible_group(id)?;
+            let group = |old: &Header| if is_joining { Some(id) } else { old.group.filter(|old| *old != id) };
+            Ok(((), scene.rewrite_headers(&twins, |old| Header { group: group(old), ..*old })?))
         })
         .await
     }
@@ -67,6 +93,10 @@ impl Hub {
     pub async fn delete_group(&self, session: &Session, id: GroupId) -> Result<(), Error> {
         self.write(session, move |scene| {
             scene.editable_group(id)?;
+            // Without their group, its visible twins would be open to every member of the tenant.
+            if scene.has_live(Selector::InGroup(id)) {
+                return Err(Error::InUse("the group is still the security group of some twins"));
+            }
             let mut changes = scene.erase_permissions_of(&Subject::of(id));
             changes.push(scene.here(TenantChange::EraseGroup(id)));
             Ok(((), changes))
@@ -79,6 +109,13 @@ impl Reader {
     /// One group that the caller made, belongs to or administers.
     pub fn group(&self, id: GroupId) -> Result<Group, Error> {
         self.scene().visible_group(id).cloned()
+    }
+
+    /// The UUIDs of the twins that have this security group and that the caller administers.
+    pub fn group_twins(&self, id: GroupId, paging: Paging) -> Result<Page<uuid::Uuid>, Error> {
+        let scene = self.scene();
+        scene.visible_group(id)?;
+        Ok(scene.overseen(Selector::InGroup(id), paging))
     }
 
     /// The groups that the caller made, belongs to or administers, by name.
@@ -105,7 +142,7 @@ impl Scene<'_> {
         paging.cut(groups.into_iter().map(|group| Group::clone(group)), total)
     }
 
-    fn visible_group(&self, id: GroupId) -> Result<&Group, Error> {
+    pub(crate) fn visible_group(&self, id: GroupId) -> Result<&Group, Error> {
         let group = self.tenant.groups.get(&id).filter(|group| self.access.may_see_group(id, group.maker));
         group.map(|group| &**group).ok_or_else(|| Error::not_found("group", id))
     }

@@ -3,12 +3,15 @@
 //! The hub alone holds stored twins, and hands out only views of them. Reads work on an immutable
 //! snapshot ([`Reader`]) and never wait. Writes are decided and committed by one thread, in groups.
 
+mod acls;
 mod clock;
 mod contexts;
 mod error;
 mod groups;
 mod housekeeping;
 mod identity;
+mod labels;
+mod ontologies;
 mod outbound;
 mod permissions;
 mod reader;
@@ -24,12 +27,13 @@ use std::sync::Arc;
 use arc_swap::ArcSwap;
 pub use contexts::Contexts;
 pub use error::{Error, OpenError};
-pub use groups::Group;
+pub use groups::{Group, NewGroup};
 pub use identity::{Credential, KeyInfo, KeyRequest, Secret, Session, Whoami};
+pub use labels::{Label, LabelKind};
 pub use outbound::{Outbound, Reachable};
 pub use permissions::{PermissionChange, PermissionFilter, PermissionListing, SubjectInfo};
 pub use reader::{Page, Paging, Reader};
-pub use twins::{AttributeUsage, Existing, Outcome, Query, TwinWrite, TypeUsage};
+pub use twins::{AttributeUsage, Existing, HeaderChange, Outcome, Query, TwinWrite, TypeUsage};
 use twinward_store::{Sqlite, Store};
 pub use users::{NewUser, Profile, UserInfo};
 

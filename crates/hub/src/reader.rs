@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use twinward_model::{Iri, TenantName, Timestamp, Twin};
+use twinward_model::{TenantName, Timestamp, Twin, TwinRef};
 use twinward_policy::{Access, Caller, Operation, Refusal};
 
 use crate::state::{Change, State, Tenant, TenantChange};
@@ -10,7 +10,6 @@ use crate::writer::{Decided, Transaction};
 use crate::{Error, Hub, Session, Settings, clock};
 
 /// Everything that one caller may read, frozen at one commit. It never blocks, and blocks nobody.
-#[derive(Debug)]
 pub struct Reader {
     state: Arc<State>,
     tenant: Arc<Tenant>,
@@ -77,7 +76,7 @@ pub(crate) struct Scene<'a> {
     pub(crate) now: Timestamp,
 }
 
-impl Scene<'_> {
+impl<'a> Scene<'a> {
     pub(crate) fn tenant_name(&self) -> &TenantName {
         self.session.tenant()
     }
@@ -87,27 +86,26 @@ impl Scene<'_> {
         Change::In(self.tenant_name().clone(), change)
     }
 
-    /// The twin, if it exists and the caller may do `operation` with it.
-    pub(crate) fn live_twin(&self, operation: Operation, id: &Iri) -> Result<&Arc<Twin>, Error> {
-        self.permitted(operation, id, self.tenant.twins.get(id).filter(|twin| twin.is_live()))
+    pub(crate) fn live_twin(&self, name: &TwinRef) -> Result<&'a Arc<Twin>, Error> {
+        self.tenant
+            .twins
+            .named(name)
+            .filter(|twin| twin.is_live())
+            .ok_or_else(|| Error::not_found("entity", name))
     }
 
-    pub(crate) fn permitted<'t>(
-        &self,
-        operation: Operation,
-        id: &Iri,
-        twin: Option<&'t Arc<Twin>>,
-    ) -> Result<&'t Arc<Twin>, Error> {
-        let twin = twin.ok_or_else(|| Error::not_found("entity", id))?;
-        self.access.decide(operation, twin).map(|_| twin).map_err(|refusal| self.refuse(twin, refusal))
+    /// The twin, if it exists and the caller may do `operation` with it.
+    pub(crate) fn permitted(&self, operation: Operation, name: &TwinRef) -> Result<&'a Arc<Twin>, Error> {
+        let twin = self.live_twin(name)?;
+        self.access.decide(operation, twin).map(|_| twin).map_err(|refusal| self.refuse(name, twin, refusal))
     }
 
     /// A twin that the caller cannot read answers exactly like one that does not exist.
-    pub(crate) fn refuse(&self, twin: &Twin, refusal: Refusal) -> Error {
+    pub(crate) fn refuse(&self, name: &TwinRef, twin: &Twin, refusal: Refusal) -> Error {
         if self.settings.reveal_existence || self.access.decide(Operation::Read, twin).is_ok() {
             refusal.into()
         } else {
-            Error::not_found("entity", &twin.id)
+            Error::not_found("entity", name)
         }
     }
 }

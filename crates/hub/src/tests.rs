@@ -76,7 +76,7 @@ impl Fixture {
     }
 
     fn has_twin(&self, number: usize) -> bool {
-        self.hub.reader(&self.admin).unwrap().twin(&Iri::trusted(format!("urn:twin:{number}"))).is_ok()
+        self.hub.reader(&self.admin).unwrap().twin(&Iri::trusted(format!("urn:twin:{number}")).into()).is_ok()
     }
 
     /// Holds the writer inside a commit until the returned sender is dropped.

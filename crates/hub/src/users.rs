@@ -239,17 +239,23 @@ impl<'a> Scene<'a> {
             if self.settings.cascade_user_deletion && named_heir.is_none() {
                 changes.extend(self.erase_twin(twin));
             } else {
-                changes.push(self.put_twin(Twin { header: Header { owner: heir }, ..Twin::clone(twin) }));
+                changes.push(
+                    self.put_twin(Twin {
+                        header: Header { owner: heir, ..twin.header },
+                        ..Twin::clone(twin)
+                    }),
+                );
             }
         }
         changes.extend(self.leave_groups(id, heir));
+        changes.extend(self.bequeath_acls(id, heir)?);
         changes.push(Change::EraseUser(id));
         Ok(((), changes))
     }
 
     fn heir_of(&self, deceased: UserId, named: Option<UserId>) -> Result<UserId, Error> {
         if let Some(heir) = named {
-            self.access.may_name_heir()?;
+            self.access.may_govern()?;
             if heir == deceased || self.member(heir).is_none() {
                 return Err(Invalid::new(format!("{heir} is not another member of this tenant"))
                     .at("heir")

@@ -126,6 +126,21 @@ impl Details {
 }
 
 impl Attribute {
+    /// A default instance with nothing but its content, which must suit its kind.
+    pub fn plain(name: Iri, kind: Kind, value: Value, now: Timestamp) -> Self {
+        Self { name, kind, value, created_at: now, modified_at: now, details: None }
+    }
+
+    /// Whether the two differ in nothing but the times that the server sets.
+    pub fn says_the_same(&self, other: &Self) -> bool {
+        let timeless = |attribute: &Self| {
+            let mut copy = attribute.clone();
+            copy.stamp(Timestamp::default());
+            copy
+        };
+        self.value == other.value && timeless(self) == timeless(other)
+    }
+
     /// The instance's `datasetId`.
     pub fn dataset_id(&self) -> Option<&Iri> {
         self.details.as_ref()?.dataset_id.as_ref()
@@ -239,9 +254,17 @@ impl Attributes {
     }
 
     pub(crate) fn compact(&mut self, names: &mut Names) {
-        self.0.shrink_to_fit();
+        // Not `shrink_to_fit`, which allocators answer by leaving a block of up to twice the size in place.
+        let mut exact = Vec::with_capacity(self.0.len());
+        exact.append(&mut self.0);
+        self.0 = exact;
         for attribute in &mut self.0 {
             attribute.name.intern(names);
+            if let (Kind::Relationship | Kind::VocabProperty, Value::Text(target)) =
+                (attribute.kind, &mut attribute.value)
+            {
+                names.intern(target);
+            }
             let Some(details) = &mut attribute.details else { continue };
             let iris =
                 details.dataset_id.iter_mut().chain(&mut details.value_type).chain(&mut details.object_types);

@@ -1,5 +1,6 @@
 //! Every way to change a twin, as a pure function from the old twin to the new.
 
+use crate::graph::{Node, Removal};
 use crate::input::{Body, Depth, Draft, Fragment, Member};
 use crate::{Attribute, Attributes, Invalid, Iri, Scope, Timestamp, Twin};
 
@@ -31,6 +32,12 @@ pub enum Edit {
     Drop(Vec<Iri>),
     /// Deletes all attributes but those named.
     Keep(Vec<Iri>),
+    /// Adds to the twin seen as a graph node; what is not named stays.
+    SetNode(Node),
+    /// Replaces the properties and edges of the twin seen as a graph node.
+    ReplaceNode(Node),
+    /// Removes from the twin seen as a graph node.
+    UnsetNode(Removal),
 }
 
 /// Which instances of an attribute are meant.
@@ -67,6 +74,11 @@ fn scope_name() -> Iri {
 }
 
 impl Edit {
+    /// Whether the edit says what the twin should be, rather than what to do to it.
+    pub fn is_replacement(&self) -> bool {
+        matches!(self, Self::Replace(_) | Self::ReplaceNode(_) | Self::Keep(_))
+    }
+
     /// The twin after the edit. `twin` itself is untouched, so a refused edit changes nothing.
     pub fn apply(self, twin: &Twin, now: Timestamp) -> Result<(Twin, Report), EditError> {
         let mut editor =
@@ -95,6 +107,9 @@ impl Edit {
             Self::Keep(names) => {
                 _ = editor.twin.attributes.retain(|attribute| names.contains(&attribute.name))
             }
+            Self::SetNode(node) => node.set(&mut editor.twin, now)?,
+            Self::ReplaceNode(node) => node.replace(&mut editor.twin, now)?,
+            Self::UnsetNode(removal) => removal.apply(&mut editor.twin, now)?,
         }
         editor.twin.check_size()?;
         editor.report.updated.dedup();
@@ -199,7 +214,7 @@ impl Editor {
     }
 }
 
-fn extend<T: PartialEq>(list: &mut Box<[T]>, more: Vec<T>) {
+pub(crate) fn extend<T: PartialEq>(list: &mut Box<[T]>, more: Vec<T>) {
     let mut items = std::mem::take(list).into_vec();
     for item in more {
         if !items.contains(&item) {

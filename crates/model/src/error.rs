@@ -22,12 +22,21 @@ impl Invalid {
         Self::Data { path: String::new(), reason: reason.into() }
     }
 
+    /// Places the fault inside the item of an array.
+    #[must_use]
+    pub fn at_item(self, position: usize) -> Self {
+        self.at(format_args!("[{position}]"))
+    }
+
     /// Places the fault inside `field`.
     #[must_use]
     pub fn at(self, field: impl Display) -> Self {
         let field = shorten(&field.to_string());
         match self {
             Self::Data { path, reason } if path.is_empty() => Self::Data { path: field, reason },
+            Self::Data { path, reason } if path.starts_with('[') => {
+                Self::Data { path: field + &path, reason }
+            }
             Self::Data { path, reason } => Self::Data { path: format!("{field}.{path}"), reason },
             Self::TooComplex(reason) => Self::TooComplex(format!("{field}: {reason}")),
         }

@@ -1,11 +1,13 @@
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
 use geo::{
-    BoundingRect, Closest, Coord, CoordsIter, Distance, Geodesic, HaversineClosestPoint, Intersects,
-    LineString, MultiLineString, MultiPoint, MultiPolygon, Point, Polygon, Rect,
+    BoundingRect, Centroid, Closest, Contains, Coord, CoordsIter, Distance, Geodesic, HaversineClosestPoint,
+    Intersects, LineString, MultiLineString, MultiPoint, MultiPolygon, Point, Polygon, Rect, Relate,
 };
 use serde_json::value::RawValue;
 
 use crate::json::{self, Json};
-use crate::{Invalid, quote, value};
+use crate::{Invalid, limits, quote, value};
 
 /// A geometry to compute with.
 pub(crate) type Shape = geo::Geometry<f64>;
@@ -26,7 +28,44 @@ impl Geometry {
         let shape = shape(json)?;
         let bounds =
             shape.bounding_rect().ok_or_else(|| Invalid::new("has no position").at("coordinates"))?;
-        Ok(Self { json: value::raw(json)?, bounds, positions: shape.coords_count() })
+        // The clone has no spare capacity, which over a million twins is worth the copy.
+        Ok(Self { json: value::raw(json)?.clone(), bounds, positions: shape.coords_count() })
+    }
+
+    /// The point at a longitude and a latitude.
+    pub fn point(longitude: f64, latitude: f64) -> Result<Self, Invalid> {
+        Self::parse(&serde_json::json!({"type": "Point", "coordinates": [longitude, latitude]}))
+    }
+
+    /// The longitude and latitude of the centroid.
+    pub fn centre(&self) -> Result<(f64, f64), Invalid> {
+        Ok(self.shape()?.centroid().map_or(self.bounds.center().x_y(), Point::x_y))
+    }
+
+    /// Metres to the closest point of `other`.
+    pub fn distance_to(&self, other: &Self) -> Result<f64, Invalid> {
+        self.compare(other, distance)
+    }
+
+    /// Whether the two have a point in common.
+    pub fn intersects(&self, other: &Self) -> Result<bool, Invalid> {
+        self.compare(other, |own, other| own.intersects(other))
+    }
+
+    /// Whether this lies inside `other`.
+    pub fn is_within(&self, other: &Self) -> Result<bool, Invalid> {
+        self.compare(other, is_within)
+    }
+
+    fn compare<T>(&self, other: &Self, compare: fn(&Shape, &Shape) -> T) -> Result<T, Invalid> {
+        if self.positions.saturating_mul(other.positions) > limits::POSITION_PAIRS {
+            return Err(Invalid::TooComplex(format!(
+                "the geometries have over {} pairs of positions",
+                limits::POSITION_PAIRS
+            )));
+        }
+        let (own, other) = (self.shape()?, other.shape()?);
+        guarded(|| compare(&own, &other))
     }
 
     /// Whether `json` presents itself as a geometry, be it a valid one or not.
@@ -55,6 +94,21 @@ impl Geometry {
             return Ok(Point::from(self.bounds.min()).into());
         }
         shape(&json::parse(self.json.get().as_bytes()).map_err(|error| Invalid::new(error.to_string()))?)
+    }
+}
+
+/// Self-crossing polygons are accepted as data, and `geo` may panic when it relates them.
+pub(crate) fn guarded<T>(compute: impl FnOnce() -> T) -> Result<T, Invalid> {
+    catch_unwind(AssertUnwindSafe(compute))
+        .map_err(|_| Invalid::new("the relation is undefined for a polygon that crosses itself"))
+}
+
+pub(crate) fn is_within(inner: &Shape, outer: &Shape) -> bool {
+    match (inner, outer) {
+        (Shape::Point(point), _) => outer.contains(point),
+        // `relate` misjudges parts that overlap, as those of real districts often do a little.
+        (_, Shape::MultiPolygon(parts)) if parts.iter().any(|part| inner.relate(part).is_within()) => true,
+        _ => inner.relate(outer).is_within(),
     }
 }
 

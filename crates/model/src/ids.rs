@@ -34,7 +34,9 @@ uuid_id! {
     /// Identifies a user, in every tenant.
     UserId,
     /// Identifies a group.
-    GroupId
+    GroupId,
+    /// Identifies an access control list.
+    AclId
 }
 
 /// The name of a tenant. It travels in an HTTP header, so it is plain ASCII.

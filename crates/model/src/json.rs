@@ -43,7 +43,7 @@ pub fn one_or_many(json: &Json) -> &[Json] {
 }
 
 /// Reads one string or a non-empty array of strings, each with `parse`.
-pub fn texts<T>(json: &Json, parse: impl Fn(&str) -> Result<T, Invalid>) -> Result<Vec<T>, Invalid> {
+pub fn texts<T>(json: &Json, mut parse: impl FnMut(&str) -> Result<T, Invalid>) -> Result<Vec<T>, Invalid> {
     match one_or_many(json) {
         [] => Err(Invalid::new("the array is empty")),
         items => items.iter().map(|item| parse(text(item)?)).collect(),

@@ -21,10 +21,16 @@ pub const QUERY_DEPTH: usize = 16;
 pub const PATTERN_BYTES: usize = 4096;
 /// Regular expressions in one query expression.
 pub const PATTERNS: usize = 32;
+/// Regular expressions in one ACL.
+pub const ACL_PATTERNS: usize = 64;
 /// Bytes of memory for one compiled regular expression.
 pub const COMPILED_PATTERN_BYTES: usize = 4 << 20;
 /// Positions in the geometry of a query.
 pub const QUERY_POSITIONS: usize = 50_000;
+/// The product of the numbers of positions, when two stored geometries are compared.
+pub const POSITION_PAIRS: usize = 1_000_000;
+/// Blocks in one find query.
+pub const FIND_BLOCKS: usize = 16;
 /// Keys in one `orderBy`.
 pub const SORT_KEYS: usize = 8;
 /// Steps that one query may take; a step is about one comparison.

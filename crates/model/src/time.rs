@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize, Serializer};
 use crate::{Invalid, quote};
 
 const MICROS_PER_SECOND: i64 = 1_000_000;
+const EPOCH: jiff::civil::DateTime = jiff::civil::datetime(1970, 1, 1, 0, 0, 0, 0);
 
 /// An instant, in microseconds since the Unix epoch.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -15,6 +16,11 @@ impl Timestamp {
     /// The start of that second of the Unix epoch.
     pub fn from_seconds(seconds: i64) -> Self {
         Self(seconds.saturating_mul(MICROS_PER_SECOND))
+    }
+
+    /// Whole milliseconds since the Unix epoch.
+    pub fn milliseconds(self) -> i64 {
+        self.0.div_euclid(1000)
     }
 
     /// Whole seconds since the Unix epoch.
@@ -28,9 +34,14 @@ impl Timestamp {
         if text.as_bytes().get(4) != Some(&b'-') {
             return None;
         }
-        let civil = || jiff::tz::Offset::UTC.to_timestamp(text.parse().ok()?).ok();
-        let instant: jiff::Timestamp = text.parse().ok().or_else(civil)?;
-        Some(Self(instant.as_microsecond()))
+        let with_offset = text.parse().ok().map(|instant: jiff::Timestamp| Self(instant.as_microsecond()));
+        with_offset.or_else(|| Self::parse_utc(text.strip_suffix('Z').unwrap_or(text)))
+    }
+
+    /// By way of civil time, whose range, unlike that of `jiff::Timestamp`, includes the last day of 9999.
+    fn parse_utc(text: &str) -> Option<Self> {
+        let civil: jiff::civil::DateTime = text.parse().ok()?;
+        i64::try_from(civil.duration_since(EPOCH).as_micros()).ok().map(Self)
     }
 }
 
@@ -54,7 +65,8 @@ impl DateTime {
 
     fn parse_strictly(text: &str) -> Option<Self> {
         const SHAPE: &[u8] = b"0000-00-00T00:00:00";
-        let (whole, fraction) = text.strip_suffix('Z')?.as_bytes().split_at_checked(SHAPE.len())?;
+        let text = text.strip_suffix('Z')?;
+        let (whole, fraction) = text.as_bytes().split_at_checked(SHAPE.len())?;
         let fits =
             |(byte, shape): (&u8, &u8)| if *shape == b'0' { byte.is_ascii_digit() } else { byte == shape };
         let decimals = match fraction {
@@ -64,8 +76,12 @@ impl DateTime {
             }
             _ => return None,
         };
-        let instant: jiff::Timestamp = text.parse().ok().filter(|_| whole.iter().zip(SHAPE).all(fits))?;
-        Some(Self { at: Timestamp(instant.as_microsecond()), decimals })
+        Some(Self { at: Timestamp::parse_utc(text).filter(|_| whole.iter().zip(SHAPE).all(fits))?, decimals })
+    }
+
+    /// The start of that second of the Unix epoch, written without decimals.
+    pub fn whole_seconds(seconds: i64) -> Self {
+        Self { at: Timestamp::from_seconds(seconds), decimals: 0 }
     }
 
     /// The instant meant.
@@ -82,8 +98,11 @@ impl From<Timestamp> for DateTime {
 
 impl fmt::Display for DateTime {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let instant = jiff::Timestamp::from_microsecond(self.at.0).unwrap_or(jiff::Timestamp::MAX);
-        write!(formatter, "{instant:.*}", usize::from(self.decimals))
+        // Clamped to four-digit years, which are all that can be read back.
+        let civil = EPOCH
+            .saturating_add(jiff::SignedDuration::from_micros(self.at.0))
+            .max(jiff::civil::DateTime::ZERO);
+        write!(formatter, "{civil:.*}Z", usize::from(self.decimals))
     }
 }
 
@@ -105,7 +124,12 @@ mod tests {
 
     #[test]
     fn times_read_back_as_written() {
-        for text in ["2024-02-29T23:59:59Z", "2024-01-01T00:00:00.000Z", "1960-01-01T00:00:00.123456Z"] {
+        for text in [
+            "2024-02-29T23:59:59Z",
+            "9999-12-31T23:59:59Z",
+            "2024-01-01T00:00:00.000Z",
+            "1960-01-01T00:00:00.123456Z",
+        ] {
             assert_eq!(DateTime::parse(text).unwrap().to_string(), text);
         }
         assert_eq!(DateTime::parse("2024-01-01T00:00:00,5Z").unwrap().to_string(), "2024-01-01T00:00:00.5Z");

@@ -1,9 +1,13 @@
 use std::borrow::Cow;
+use std::fmt;
 
 use uuid::Uuid;
 
 use crate::input::Body;
-use crate::{Attribute, Attributes, DateTime, Invalid, Iri, Names, Scope, Timestamp, UserId, limits};
+use crate::json::Json;
+use crate::{
+    AclId, Attribute, Attributes, DateTime, GroupId, Invalid, Iri, Names, Scope, Timestamp, UserId, limits,
+};
 
 /// A stored twin, whole.
 ///
@@ -38,12 +42,73 @@ pub struct Twin {
 pub struct Header {
     /// The creator, or their heir.
     pub owner: UserId,
+    /// Whether members reach the twin through their roles. Otherwise it is private.
+    pub is_visible: bool,
+    /// The attached ACL.
+    pub acl: Option<AclId>,
+    /// The security group, to whose members a visible twin is confined.
+    pub group: Option<GroupId>,
+}
+
+/// A twin as a request names it. A message about a twin repeats this, and so gives away nothing more.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum TwinRef {
+    /// By its id.
+    Id(Iri),
+    /// By its UUID.
+    Uuid(Uuid),
+}
+
+impl TwinRef {
+    /// Reads a UUID or an id.
+    pub fn parse(text: &str) -> Result<Self, Invalid> {
+        // `urn:uuid:…` is an id like any other.
+        let uuid = text.parse().ok().filter(|_| !text.contains(':'));
+        uuid.map_or_else(|| Iri::parse(text).map(Self::Id), |uuid| Ok(Self::Uuid(uuid)))
+    }
+
+    /// The twin's UUID.
+    pub fn uuid(&self) -> Uuid {
+        match self {
+            Self::Id(id) => id.uuid(),
+            Self::Uuid(uuid) => *uuid,
+        }
+    }
+}
+
+impl From<Iri> for TwinRef {
+    fn from(id: Iri) -> Self {
+        Self::Id(id)
+    }
+}
+
+impl fmt::Display for TwinRef {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Id(id) => id.fmt(formatter),
+            Self::Uuid(uuid) => uuid.fmt(formatter),
+        }
+    }
 }
 
 impl Header {
     /// The header of a new twin.
     pub fn owned_by(owner: UserId) -> Self {
-        Self { owner }
+        Self { owner, is_visible: false, acl: None, group: None }
+    }
+
+    /// Thing'in's number for [`Header::is_visible`].
+    pub fn visibility(&self) -> u8 {
+        if self.is_visible { 0 } else { 255 }
+    }
+
+    /// Reads Thing'in's number for [`Header::is_visible`].
+    pub fn parse_visibility(json: &Json) -> Result<bool, Invalid> {
+        match json.as_u64() {
+            Some(0) => Ok(true),
+            Some(255) => Ok(false),
+            _ => Err(Invalid::new("must be 0 for visible or 255 for private")),
+        }
     }
 }
 

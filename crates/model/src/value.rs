@@ -73,7 +73,10 @@ pub(crate) fn raw(json: &Json) -> Result<Box<RawValue>, Invalid> {
 
 impl PartialEq for Value {
     fn eq(&self, other: &Self) -> bool {
-        self.unpack() == other.unpack()
+        match (self, other) {
+            (Self::Text(first), Self::Text(second)) => first == second,
+            _ => self.unpack() == other.unpack(),
+        }
     }
 }
 

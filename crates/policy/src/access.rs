@@ -1,12 +1,16 @@
-//! The decision on one twin: first the door, then a route.
+//! The decision on one twin: first the door, then a route, then the mask.
 
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::rc::Rc;
 use std::sync::Arc;
 
-use twinward_model::{Iri, Twin, UserId};
+use twinward_model::{AclId, Iri, Twin, UserId};
 
+use crate::mask::{Mask, Prepared};
 use crate::{
-    Action, Caller, Class, Permission, Permissions, Refusal, Resource, Right, RoleCondition, RolePolicy,
-    Route, Standing, Target, Verdict,
+    Acls, Action, Caller, Class, Classes, Permission, Permissions, Refusal, Resource, Right, RoleCondition,
+    RolePolicy, Route, Standing, Target, Verdict,
 };
 
 /// Everything that one tenant has ruled. Cloning shares the structure.
@@ -16,6 +20,10 @@ pub struct Rules {
     pub roles: RolePolicy,
     /// The permissions.
     pub permissions: Permissions,
+    /// The access control lists.
+    pub acls: Acls,
+    /// The class hierarchy, which conditions read.
+    pub classes: Classes,
 }
 
 /// What a caller wants to do with a twin that exists.
@@ -49,6 +57,14 @@ impl Operation {
         }
     }
 
+    /// The action, unless the operation manages access.
+    pub(crate) fn action_on_data(self) -> Option<Action> {
+        match self {
+            Self::Read | Self::Find | Self::Update | Self::Delete => self.actions().first().copied(),
+            Self::Reclassify | Self::Oversee | Self::Share => None,
+        }
+    }
+
     pub(crate) fn right(self) -> Right {
         match self {
             Self::Read | Self::Find => Right::Read,
@@ -63,44 +79,78 @@ impl Operation {
 pub struct Access<'a> {
     pub(crate) rules: &'a Rules,
     pub(crate) caller: &'a Caller,
+    /// The ACLs met so far, with all that depends only on the caller evaluated.
+    pub(crate) prepared: RefCell<HashMap<AclId, Rc<Prepared>>>,
 }
 
 impl<'a> Access<'a> {
     /// Joins the two for the length of one request.
     pub fn new(rules: &'a Rules, caller: &'a Caller) -> Self {
-        Self { rules, caller }
+        Self { rules, caller, prepared: RefCell::default() }
     }
 
     /// Whether the caller may do `operation` with `twin`, and why.
     pub fn decide(&self, operation: Operation, twin: &Twin) -> Verdict {
+        self.judge(operation, twin).map(|(route, _)| route)
+    }
+
+    /// The decision: the door, a route, and the mask.
+    pub(crate) fn judge(&self, operation: Operation, twin: &Twin) -> Result<(Route, Mask), Refusal> {
         self.door_for(operation)?;
         self.key_reaches(&twin.id)?;
         if self.caller.is_admin() {
-            return Ok(Route::Admin);
+            return Ok((Route::Admin, Mask::default()));
         }
+        let no_route = Refusal::Right(operation.right());
+        let held = self.route_by_right(operation.right(), twin);
+        // Managing access is outside the mask, so that an owner can always undo a lock-out.
+        let Some(action) = operation.action_on_data() else {
+            return Ok((held.ok_or(no_route)?, Mask::default()));
+        };
+        if held.is_none() && !self.is_shown(twin) {
+            return Err(no_route);
+        }
+        let mask = self.mask(twin);
+        let route = held.or_else(|| self.route_by_visibility(action, twin, &mask)).ok_or(no_route)?;
+        match action {
+            _ if mask.hides_twin() => Err(Refusal::Acl("see")),
+            Action::Update if mask.freezes_twin() => Err(Refusal::Acl("change")),
+            Action::Delete if !mask.allows_deletion() => Err(Refusal::Acl("delete")),
+            _ => Ok((route, mask)),
+        }
+    }
+
+    fn route_by_right(&self, needed: Right, twin: &Twin) -> Option<Route> {
         if self.caller.as_member() == Some(twin.header.owner) {
-            return Ok(Route::Owner);
+            return Some(Route::Owner);
         }
-        let needed = operation.right();
         let by_id = self.rules.permissions.on_twin(twin.uuid).iter();
         let by_id = by_id.filter(|it| it.right >= needed && self.caller.answers_to(&it.assignee));
         let by_class = self.classes_held(needed).filter(|(_, class)| class.reaches(twin)).map(|(it, _)| it);
-        by_id.chain(by_class).next().map(|it| Route::Permission(it.id.clone())).ok_or(Refusal::Right(needed))
+        by_id.chain(by_class).next().map(|it| Route::Permission(it.id.clone()))
     }
 
-    /// Whether the caller may turn `before` into `after`.
-    pub fn decide_change(&self, before: &Twin, after: &Twin) -> Verdict {
-        fn same_items<T: PartialEq>(first: &[T], second: &[T]) -> bool {
-            first.len() == second.len() && first.iter().all(|item| second.contains(item))
+    fn is_shown(&self, twin: &Twin) -> bool {
+        let is_in_group = twin.header.group.is_none_or(|group| self.caller.groups().contains(&group));
+        twin.header.is_visible && is_in_group && self.caller.as_member().is_some()
+    }
+
+    /// The twin is known to be shown to the caller, and not to be theirs.
+    fn route_by_visibility(&self, action: Action, twin: &Twin, mask: &Mask) -> Option<Route> {
+        let role_allows = |action| {
+            self.roles_allow(Resource::Avatar, action, |standing, condition| match condition {
+                RoleCondition::Allowed => true,
+                RoleCondition::Domain => standing.holds(&twin.id),
+                RoleCondition::Owned | RoleCondition::Oneself => false,
+            })
+        };
+        if role_allows(action) {
+            return Some(Route::Visible);
         }
-        if !same_items(&before.types, &after.types) || !same_items(&before.scopes, &after.scopes) {
-            _ = self.decide(Operation::Reclassify, before)?;
-        }
-        // An expiry is a deletion with a date on it.
-        if before.expires_at != after.expires_at {
-            _ = self.decide(Operation::Delete, before)?;
-        }
-        self.decide(Operation::Update, before)
+        let acl_allows = action == Action::Update && mask.gives_update()
+            || action == Action::Delete && mask.gives_deletion();
+        // An ACL adds to what the caller may do with a twin that they can read. It does not open another domain.
+        twin.header.acl.filter(|_| acl_allows && role_allows(Action::Read)).map(Route::Acl)
     }
 
     /// Whether the caller may create a twin with this id, and if so its owner.
@@ -164,7 +214,8 @@ impl<'a> Access<'a> {
         })
     }
 
-    pub(crate) fn door_for(&self, operation: Operation) -> Result<(), Refusal> {
+    /// The first step of the decision alone. It depends on no twin, so its refusal can always be told.
+    pub fn door_for(&self, operation: Operation) -> Result<(), Refusal> {
         operation.actions().iter().try_for_each(|action| self.door(Resource::Avatar, *action))
     }
 

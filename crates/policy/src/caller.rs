@@ -3,7 +3,7 @@ use std::collections::BTreeSet;
 use serde::{Deserialize, Serialize};
 use twinward_model::{Domain, GroupId, Iri, UserId};
 
-use crate::{KeyLimits, Role, Subject};
+use crate::{KeyLimits, RequestContext, Role, Subject};
 
 /// What a user holds in a tenant.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -46,6 +46,7 @@ pub struct Caller {
     key: Option<KeyLimits>,
     groups: Vec<GroupId>,
     subjects: Vec<Subject>,
+    context: RequestContext,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -59,7 +60,15 @@ impl Caller {
     /// Someone who presented no credential.
     pub fn anonymous() -> Self {
         let (standing, subjects) = (Standing::default(), vec![Subject::PUBLIC]);
-        Self { user: None, place: Place::Outside, standing, key: None, groups: Vec::new(), subjects }
+        Self {
+            user: None,
+            place: Place::Outside,
+            standing,
+            key: None,
+            groups: Vec::new(),
+            subjects,
+            context: RequestContext::default(),
+        }
     }
 
     /// A user of another tenant. Their `standing` at home opens the door and gives nothing else.
@@ -81,6 +90,16 @@ impl Caller {
     /// The operator, who is ADMIN in every tenant.
     pub fn operator(user: UserId, key: Option<KeyLimits>, groups: Vec<GroupId>) -> Self {
         Self { place: Place::Operator, ..Self::member(user, Standing::admin(), key, groups) }
+    }
+
+    /// The same caller, with what their request says about their circumstances.
+    #[must_use]
+    pub fn in_context(self, context: RequestContext) -> Self {
+        Self { context, ..self }
+    }
+
+    pub(crate) fn context(&self) -> &RequestContext {
+        &self.context
     }
 
     /// The user, unless the caller is anonymous.

@@ -5,22 +5,35 @@
 //! that APIs can show. There is no I/O and no clock here.
 
 mod access;
+mod acl;
+mod blur;
 mod caller;
+mod change;
+mod classes;
+mod expression;
 mod key;
 mod manage;
+mod mask;
+mod name;
 mod permission;
 mod permissions;
 mod reach;
+mod request;
 mod role;
 mod verdict;
 mod view;
 
 pub use access::{Access, Operation, Rules};
+pub use acl::{Acl, AclSource, AclText, Acls};
 pub use caller::{Caller, Standing};
+pub use change::Rejection;
+pub use classes::{Classes, SubclassLinks};
 pub use key::{KeyLimits, KeyScope};
+pub use mask::Screening;
 pub use permission::{Class, Permission, Right, Subject, Target, TargetScope};
 pub use permissions::Permissions;
 pub use reach::Selector;
+pub use request::RequestContext;
 pub use role::{Action, Resource, Role, RoleCondition, RolePolicy};
 pub use verdict::{Refusal, Route, Verdict};
 pub use view::{Candidate, View};

@@ -1,8 +1,8 @@
-//! The decision on everything but twins: tenants, users, keys and groups.
+//! The decision on everything but twins: tenants, users, keys, groups and ACLs.
 
-use twinward_model::UserId;
+use twinward_model::{GroupId, UserId};
 
-use crate::{Access, Action, Refusal, Resource, RoleCondition, Standing};
+use crate::{Access, Acl, Action, Refusal, Resource, RoleCondition, Standing};
 
 impl Access<'_> {
     /// Whether the caller may create and list tenants.
@@ -36,6 +36,10 @@ impl Access<'_> {
         })?;
         match action {
             Action::Read | Action::List => Ok(()),
+            // A password is bound by no scope, so a key that could set one could outgrow itself.
+            Action::Create if self.caller.is_narrowed() => {
+                Err(Refusal::Wider("a key limited to some scopes or domains cannot create users"))
+            }
             _ if is_oneself && action != Action::Create => Ok(()),
             _ => self.outranks(standing),
         }
@@ -79,8 +83,8 @@ impl Access<'_> {
         self.door(Resource::User, Action::List)
     }
 
-    /// Whether the caller may choose who inherits a deleted user's twins, and so hand out all of them.
-    pub fn may_name_heir(&self) -> Result<(), Refusal> {
+    /// Whether the caller may do what bears on the whole tenant: name an heir, or change the class hierarchy.
+    pub fn may_govern(&self) -> Result<(), Refusal> {
         if self.caller.is_admin() && !self.caller.is_narrowed() {
             Ok(())
         } else {
@@ -88,9 +92,9 @@ impl Access<'_> {
         }
     }
 
-    /// Whether the caller may make a group, and if so its maker.
+    /// Whether the caller may make a group or an ACL, and if so its maker.
     ///
-    /// A group carries whatever is granted to it, which no key's scopes or domains could bound.
+    /// Either can come to bear on any twin, which no key's scopes or domains could bound.
     pub fn may_make_shared_rule(&self) -> Result<UserId, Refusal> {
         let maker = self.member()?;
         if self.caller.is_narrowed() {
@@ -101,7 +105,7 @@ impl Access<'_> {
         Ok(maker)
     }
 
-    /// Whether the caller may change or delete a group that `maker` made.
+    /// Whether the caller may change or delete a group or an ACL that `maker` made.
     pub fn may_edit_shared_rule(&self, maker: UserId) -> Result<(), Refusal> {
         if self.may_make_shared_rule()? == maker || self.caller.is_admin() {
             Ok(())
@@ -110,8 +114,13 @@ impl Access<'_> {
         }
     }
 
+    /// Whether the caller may read the ACL, and attach it to twins that they administer.
+    pub fn may_use_acl(&self, acl: &Acl) -> bool {
+        self.caller.as_member() == Some(acl.source.maker) || self.caller.is_admin()
+    }
+
     /// Whether the caller may know of a group: as its maker, one of its members, or an ADMIN.
-    pub fn may_see_group(&self, group: twinward_model::GroupId, maker: UserId) -> bool {
+    pub fn may_see_group(&self, group: GroupId, maker: UserId) -> bool {
         self.caller.as_member() == Some(maker)
             || self.caller.groups().contains(&group)
             || self.may_see_directory().is_ok()

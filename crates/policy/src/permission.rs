@@ -14,7 +14,7 @@ const OWN_PREFIX: &str = "urn:ngsi-ld:Permission:own:";
 
 named! {
     /// Each right includes those before it. `own` gives what `admin` gives, and only creation confers it.
-    Right { Read = "read", Write = "write", Admin = "admin", Own = "own" }
+    pub Right { Read = "read", Write = "write", Admin = "admin", Own = "own" }
 }
 
 /// Whom a permission is for: a user's or a group's UUID, a role, or one of the two generic subjects.
@@ -32,6 +32,11 @@ impl Subject {
     pub fn parse(text: &str) -> Result<Self, Invalid> {
         if text.is_empty() || text.len() > limits::NAME_BYTES || text.contains(char::is_control) {
             return Err(Invalid::new(format!("must be 1 to {} bytes of printable text", limits::NAME_BYTES)));
+        }
+        if text.starts_with("urn:ngsi-ld:Subject:")
+            && ![Self::AUTHENTICATED, Self::PUBLIC].iter().any(|it| it.0 == text)
+        {
+            return Err(Invalid::new(format!("is neither {} nor {}", Self::AUTHENTICATED.0, Self::PUBLIC.0)));
         }
         let bare = text.strip_prefix("urn:ngsi-ld:User:").or_else(|| text.strip_prefix("urn:ngsi-ld:Group:"));
         Ok(bare.unwrap_or(text).parse::<Uuid>().map_or_else(|_| Self::of(text), Self::of))

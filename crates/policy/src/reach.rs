@@ -1,8 +1,11 @@
 //! The decision on all twins at once, as a formula that an index can evaluate.
 
-use twinward_model::{Domain, Iri, ScopePattern, UserId};
+use twinward_model::{AclId, Domain, GroupId, Iri, ScopePattern, UserId};
+use uuid::Uuid;
 
-use crate::{Access, Class, Operation, Right, Subject, TargetScope};
+use crate::{
+    Access, Action, Class, Operation, Resource, Right, RoleCondition, Standing, Subject, TargetScope,
+};
 
 /// A set of twins, described by what their headers, types and scopes say.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -13,8 +16,8 @@ pub enum Selector {
     Any(Vec<Self>),
     /// Those that have not been deleted.
     Live,
-    /// Those with one of these ids.
-    Ids(Vec<Iri>),
+    /// Those with one of these UUIDs.
+    Uuids(Vec<Uuid>),
     /// Those with this type.
     Type(Iri),
     /// Those with a matching scope.
@@ -29,6 +32,16 @@ pub enum Selector {
     Granted(Subject, Right),
     /// Those that some permission names by id.
     Shared,
+    /// Those that are not visible.
+    Private,
+    /// Those that are visible and have this security group, or none.
+    Visible(Option<GroupId>),
+    /// Those that have this security group, visible or not.
+    InGroup(GroupId),
+    /// Those with this ACL attached.
+    WithAcl(AclId),
+    /// Those with any ACL attached.
+    WithAnyAcl,
 }
 
 impl Selector {
@@ -45,7 +58,22 @@ impl Selector {
         )
     }
 
-    pub(crate) fn of_class(class: &Class) -> Self {
+    /// Whether the selector plainly restricts nothing.
+    pub fn is_everything(&self) -> bool {
+        match self {
+            Self::All(parts) => parts.iter().all(Self::is_everything),
+            Self::Any(parts) => parts.iter().any(Self::is_everything),
+            _ => false,
+        }
+    }
+
+    /// The twins with one of these ids.
+    pub fn of_ids(ids: &[Iri]) -> Self {
+        Self::Uuids(ids.iter().map(Iri::uuid).collect())
+    }
+
+    /// The twins in the class.
+    pub fn of_class(class: &Class) -> Self {
         let scope = |scope: &TargetScope| match scope {
             TargetScope::Unscoped => Self::Unscoped,
             TargetScope::Matching(pattern) => Self::Scope(pattern.clone()),
@@ -56,7 +84,8 @@ impl Selector {
         Self::All(types.chain(scopes).collect())
     }
 
-    pub(crate) fn of_domains(domains: &[Domain]) -> Self {
+    /// The twins in any of the domains.
+    pub fn of_domains(domains: &[Domain]) -> Self {
         let domain =
             |it: &Domain| if *it == Domain::ROOT { Self::EVERYTHING } else { Self::Domain(it.clone()) };
         Self::Any(domains.iter().map(domain).collect())
@@ -64,7 +93,9 @@ impl Selector {
 }
 
 impl Access<'_> {
-    /// Exactly the twins for which [`Access::decide`] allows `operation`.
+    /// The twins to which the caller has a route for reading, finding or overseeing.
+    ///
+    /// Less those that [`Access::screening`] hides, these are exactly the ones that [`Access::decide`] allows.
     pub fn reach(&self, operation: Operation) -> Selector {
         if self.door_for(operation).is_err() {
             return Selector::NOTHING;
@@ -77,6 +108,32 @@ impl Access<'_> {
         let mut routes = vec![Selector::granted(self.caller.subjects(), needed)];
         routes.extend(self.caller.as_member().map(Selector::Owner));
         routes.extend(self.classes_held(needed).map(|(_, class)| Selector::of_class(class)));
+        routes.extend(
+            operation
+                .action_on_data()
+                .filter(|_| self.caller.as_member().is_some())
+                .map(|action| self.visible(action)),
+        );
         Selector::All(vec![key, Selector::Any(routes)])
+    }
+
+    fn visible(&self, action: Action) -> Selector {
+        let groups = self.caller.groups().iter().copied().map(Some).chain([None]);
+        let by_roles = |standing: &Standing| {
+            let cells = standing
+                .roles
+                .iter()
+                .filter_map(|role| self.rules.roles.condition(role, Resource::Avatar, action));
+            let each = cells.map(|condition| match condition {
+                RoleCondition::Domain if !standing.domains.is_empty() => {
+                    Selector::of_domains(&standing.domains)
+                }
+                RoleCondition::Domain | RoleCondition::Allowed => Selector::EVERYTHING,
+                RoleCondition::Owned | RoleCondition::Oneself => Selector::NOTHING,
+            });
+            Selector::Any(each.collect())
+        };
+        let shown = Selector::Any(groups.map(Selector::Visible).collect());
+        Selector::All(self.caller.standings().map(by_roles).chain([shown]).collect())
     }
 }

@@ -58,30 +58,22 @@ impl fmt::Display for Role {
 
 /// Declares an enum whose variants have fixed names on the wire and on disk.
 macro_rules! named {
-    ($(#[$doc:meta])* $name:ident { $($variant:ident = $text:literal),+ $(,)? }) => {
+    ($(#[$doc:meta])* $visibility:vis $name:ident { $($variant:ident = $text:literal),+ $(,)? }) => {
         $(#[$doc])*
-        #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-        pub enum $name {
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize)]
+        $visibility enum $name {
             $(#[doc = concat!("`", $text, "`")] #[serde(rename = $text)] $variant),+
         }
 
         impl $name {
             /// Every value, in order.
-            pub const ALL: &[Self] = &[$(Self::$variant),+];
+            $visibility const ALL: &[Self] = &[$(Self::$variant),+];
 
             /// The name on the wire.
-            pub fn name(self) -> &'static str {
+            $visibility fn name(self) -> &'static str {
                 match self {
                     $(Self::$variant => $text),+
                 }
-            }
-
-            /// The value with this name, in any case.
-            pub fn parse(text: &str) -> Result<Self, twinward_model::Invalid> {
-                Self::ALL.iter().copied().find(|value| value.name().eq_ignore_ascii_case(text)).ok_or_else(|| {
-                    let (text, known) = (twinward_model::quote(text), [$($text),+].join(", "));
-                    twinward_model::Invalid::new(format!("{text} is not one of {known}"))
-                })
             }
         }
 
@@ -96,7 +88,7 @@ pub(crate) use named;
 
 named! {
     /// A part of the API that roles govern. A twin is an `AVATAR` here, whichever API serves it.
-    Resource {
+    pub Resource {
         Avatar = "AVATAR",
         AvatarMetrics = "AVATAR/METRICS",
         Trigger = "TRIGGER",
@@ -115,7 +107,7 @@ named! {
 
 named! {
     /// What is done with a resource.
-    Action {
+    pub Action {
         Create = "Create",
         Read = "Read",
         Update = "Update",
@@ -128,7 +120,7 @@ named! {
 
 named! {
     /// When a role may take an action. A cell without one is denied.
-    RoleCondition {
+    pub RoleCondition {
         Allowed = "allowed",
         Domain = "domain",
         Owned = "owned",
@@ -137,6 +129,16 @@ named! {
 }
 
 impl Resource {
+    /// The resource with this name, in any case.
+    pub(crate) fn parse(text: &str) -> Result<Self, Invalid> {
+        Self::ALL.iter().copied().find(|resource| resource.name().eq_ignore_ascii_case(text)).ok_or_else(
+            || {
+                let known: Vec<_> = Self::ALL.iter().map(|resource| resource.name()).collect();
+                Invalid::new(format!("{} is not one of {}", quote(text), known.join(", ")))
+            },
+        )
+    }
+
     /// The actions that exist on this resource.
     pub fn actions(self) -> &'static [Action] {
         use Action::{Create, Delete, Find, List, Read, Revoke, Update};

@@ -1,4 +1,4 @@
-use twinward_model::Iri;
+use twinward_model::{AclId, Iri};
 
 use crate::{Action, Resource, Right};
 
@@ -14,6 +14,10 @@ pub enum Route {
     Owner,
     /// They hold the permission with this id.
     Permission(Iri),
+    /// The twin is visible, and the condition of one of their roles holds.
+    Visible,
+    /// The twin is visible, and this attached ACL allows the change in so many words.
+    Acl(AclId),
 }
 
 /// Why a caller was turned away. The text reveals nothing about the twin.
@@ -39,6 +43,15 @@ pub enum Refusal {
     /// No route gives the right.
     #[error("this needs the `{0}` right on the target")]
     Right(Right),
+    /// The id is that of a twin, live or deleted, that the caller may not write.
+    #[error("that id is taken by an entity that you may not write")]
+    Taken,
+    /// An ACL hides the twin, or does not allow the action on it.
+    #[error("an ACL does not allow you to {0} this twin")]
+    Acl(&'static str),
+    /// An ACL does not allow writing the attribute, whether or not the twin has it.
+    #[error("an ACL does not allow you to change {0}")]
+    Attribute(Iri),
     /// The caller would hand out, or have power over, more than they hold.
     #[error("{0}")]
     Wider(&'static str),

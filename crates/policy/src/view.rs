@@ -1,11 +1,15 @@
 //! What a caller sees of a twin.
 
 use std::borrow::Cow;
+use std::ops::Deref;
 use std::sync::Arc;
 
-use twinward_model::{Attribute, Attributes, DateTime, Entity, Iri, Scope, Timestamp, Twin};
+use twinward_model::{Attribute, Attributes, DateTime, Entity, Header, Iri, Scope, Timestamp, Twin};
+use uuid::Uuid;
 
-use crate::{Access, Operation, Refusal};
+use crate::acl::Sight;
+use crate::mask::Mask;
+use crate::{Access, Operation, Refusal, blur};
 
 /// A twin as one caller may see it. Only the decision makes one, and APIs can show nothing else.
 pub type View = Seen<Arc<Twin>>;
@@ -13,25 +17,52 @@ pub type View = Seen<Arc<Twin>>;
 /// A twin in the caller's reach, lent to a filter or a sort key. It cannot outlive the query.
 pub type Candidate<'a> = Seen<&'a Twin>;
 
-/// See [`View`] and [`Candidate`].
-#[derive(Debug, Clone)]
+/// See [`View`] and [`Candidate`]. It has no `Debug`, which would print the twin whole.
+#[derive(Clone)]
 pub struct Seen<T> {
     twin: T,
+    mask: Mask,
 }
 
 impl Access<'_> {
-    /// The twin as the caller sees it, if they may do `operation` with it.
+    /// The twin as the caller sees it, if they may read it or, with [`Operation::Find`], find it.
     pub fn view(&self, operation: Operation, twin: &Arc<Twin>) -> Result<View, Refusal> {
-        self.decide(operation, twin).map(|_| Seen { twin: Arc::clone(twin) })
+        // The other operations leave the mask aside, so no view may come from them.
+        let operation = if operation == Operation::Find { operation } else { Operation::Read };
+        self.judge(operation, twin).map(|(_, mask)| Seen { twin: Arc::clone(twin), mask })
     }
 
     /// A twin taken from [`Access::reach`], as the caller sees it.
     pub fn candidate<'t>(&self, twin: &'t Twin) -> Candidate<'t> {
-        Seen { twin }
+        Seen { twin, mask: self.mask(twin) }
     }
 }
 
-impl<T: std::ops::Deref<Target = Twin>> Entity for Seen<T> {
+impl View {
+    /// The twin's UUID.
+    pub fn uuid(&self) -> Uuid {
+        self.twin.uuid
+    }
+
+    /// The owner and the visibility. The ACL and the group are left out: they are for those who oversee the twin.
+    pub fn public_header(&self) -> Header {
+        Header { acl: None, group: None, ..self.twin.header }
+    }
+
+    /// A constant stand-in for each hidden property, for Turtle, which is the one format that names them.
+    pub fn placeholders(&self) -> Vec<Attribute> {
+        let properties =
+            self.twin.attributes.iter().filter(|it| self.mask.conceals() && !it.kind.is_relationship());
+        let mut hidden: Vec<_> = properties
+            .filter(|it| self.mask.treatment(it).sight == Sight::Hidden)
+            .map(blur::placeholder)
+            .collect();
+        hidden.dedup_by(|second, first| first.name == second.name);
+        hidden
+    }
+}
+
+impl<T: Deref<Target = Twin>> Entity for Seen<T> {
     fn id(&self) -> &Iri {
         &self.twin.id
     }
@@ -45,19 +76,26 @@ impl<T: std::ops::Deref<Target = Twin>> Entity for Seen<T> {
     }
 
     fn attributes(&self) -> Cow<'_, [Attribute]> {
-        Cow::Borrowed(&self.twin.attributes)
+        self.mask.apply(&self.twin.attributes)
     }
 
     fn instances(&self, name: &Iri) -> Cow<'_, [Attribute]> {
-        Cow::Borrowed(Attributes::named(&self.twin.attributes, name))
+        self.mask.apply(Attributes::named(&self.twin.attributes, name))
     }
 
     fn created_at(&self) -> Timestamp {
         self.twin.created_at
     }
 
+    /// The twin's own time moves with every write, so under a mask the visible attributes speak instead.
     fn modified_at(&self) -> Timestamp {
-        self.twin.modified_at
+        if !self.mask.conceals() {
+            return self.twin.modified_at;
+        }
+        self.attributes()
+            .iter()
+            .map(|attribute| attribute.modified_at)
+            .fold(self.twin.created_at, Timestamp::max)
     }
 
     fn expires_at(&self) -> Option<DateTime> {

@@ -9,8 +9,8 @@ use arcstr::ArcStr;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use twinward_model::{
-    Attribute, Attributes, DateTime, Details, Geometry, Header, Iri, Kind, Scope, Timestamp, Twin, UserId,
-    Value, json,
+    AclId, Attribute, Attributes, DateTime, Details, Geometry, GroupId, Header, Iri, Kind, Scope, Timestamp,
+    Twin, UserId, Value, json,
 };
 
 /// Stands for the default vocabulary, with which most names start. No IRI starts with it.
@@ -22,6 +22,12 @@ type Fault = Box<dyn std::error::Error>;
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 struct StoredTwin<V> {
     owner: UserId,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    visible: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    acl: Option<AclId>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    group: Option<GroupId>,
     types: Vec<Name>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     scopes: Vec<Scope>,
@@ -84,6 +90,9 @@ impl From<Name> for Iri {
 pub(crate) fn encode(twin: &Twin) -> Result<String, serde_json::Error> {
     serde_json::to_string(&StoredTwin {
         owner: twin.header.owner,
+        visible: twin.header.is_visible,
+        acl: twin.header.acl,
+        group: twin.header.group,
         types: twin.types.iter().map(Name::from).collect(),
         scopes: twin.scopes.to_vec(),
         created_at: twin.created_at,
@@ -125,7 +134,12 @@ pub(crate) fn decode(id: &str, body: &str) -> Result<Twin, Fault> {
     Ok(Twin {
         uuid: id.uuid(),
         id,
-        header: Header { owner: stored.owner },
+        header: Header {
+            owner: stored.owner,
+            is_visible: stored.visible,
+            acl: stored.acl,
+            group: stored.group,
+        },
         types: stored.types.into_iter().map(Iri::from).collect(),
         scopes: stored.scopes.into(),
         attributes: decode_attributes(stored.attributes, stored.created_at)?,

@@ -16,12 +16,13 @@ use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
-use support::{Client, Server};
+use support::{Client, Server, blur, rule};
 
 const TYPES: usize = 20;
 const TWINS_PER_DISTRICT: usize = 1000;
 const TWINS_PER_PERMISSION: usize = 10;
 const RESIDENT_LIMIT_MB: usize = 1500;
+const ACL_COST_LIMIT: f64 = 1.5;
 
 fn id(number: usize) -> String {
     format!("urn:ngsi-ld:Device:{number:07}")
@@ -36,6 +37,7 @@ fn twin(number: usize) -> Value {
         "id": id(number), "type": format!("Kind{}", number % TYPES), "scope": format!("/City/D{}", number / TWINS_PER_DISTRICT),
         "name": {"type": "Property", "value": format!("Device number {number}")},
         "state": {"type": "Property", "value": "operational"},
+        "firmware": {"type": "Property", "value": "4.2.1"},
         "battery": {"type": "Property", "value": noise % 100},
         "temperature": {"type": "Property", "value": (noise % 400) as f64 / 10.0, "unitCode": "CEL", "observedAt": "2025-01-01T12:00:00Z"},
         "address": {"type": "Property", "value": {"street": format!("{} Long Street", noise % 500), "town": "Quillhaven"}},
@@ -139,6 +141,38 @@ fn report(server: &Server, callers: &[Caller], size: usize) {
     }
 }
 
+/// Compares a page under a five-statement ACL with the same page under none, by turns, so that noise hits both.
+fn report_acl(server: &Server, size: usize) {
+    let (admin, reader) = (server.admin(), server.user(&format!("reader{size}"), "USER"));
+    let crew = admin.group("crew", &[&reader]);
+    let hide = json!([rule("Deny", "Read", ".address"), blur(".location", json!({"meters": 1000}))]);
+    let conditions = [
+        json!({"$in": ["ADMIN", "$user.roles"]}),
+        json!({"$like": ["$user.domains", "%partner%"]}),
+        json!({"$and": [{"$in": [crew, "$user.groups"]}, {"$gt": [{"$size": "$user.groups"}, 5]}]}),
+        json!({"$in": [crew, "$user.groups"]}),
+        json!({}),
+    ];
+    let acl = admin
+        .acl(conditions.iter().map(|condition| json!({"condition": condition, "rules": hide})).collect());
+    admin.grant(&reader.uuid, "read", json!({"types": ["Kind1", "Kind2"]}));
+    let governed: Vec<_> = (2..size).step_by(TYPES).map(id).collect();
+    admin.post(&format!("/acl/{acl}/avatars"), json!({"avatar_iri": governed})).is(204);
+    assert!(reader.values(&id(1))["address"].is_object() && reader.values(&id(2))["address"].is_null());
+
+    let rounds = (0..5).map(|_| {
+        ["Kind1", "Kind2"].map(|kind| median(&reader, &format!("type={kind}&limit=100"), governed.len()))
+    });
+    let [plain, masked] = rounds.reduce(|best, next| [best[0].min(next[0]), best[1].min(next[1])]).unwrap();
+    let ratio = masked.as_secs_f64() / plain.as_secs_f64();
+    println!(
+        "A page of 100 of {}: {plain:.2?} with no ACL, {masked:.2?} with one; {ratio:.2} times",
+        governed.len()
+    );
+    assert!(ratio <= ACL_COST_LIMIT, "an ACL costs more than {ACL_COST_LIMIT} times");
+    admin.send("DELETE", &format!("/acl/{acl}/avatars"), json!({"avatar_iri": governed}).to_string()).is(204);
+}
+
 fn main() {
     let full = std::env::var("TWINWARD_BENCH_TWINS").map_or(1_000_000, |count| count.parse().unwrap());
     let mut server = Server::with(&["--log-level", "warn"]);
@@ -153,6 +187,7 @@ fn main() {
             callers.push(("owner of all", owner.clone(), |_| true));
         }
         report(&server, &callers, twins.end);
+        report_acl(&server, twins.end);
         let (loaded, peak) = (memory_mb(&server, "VmRSS:"), memory_mb(&server, "VmHWM:"));
         let started = Instant::now();
         server.restart();

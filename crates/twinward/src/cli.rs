@@ -19,7 +19,7 @@ pub(crate) enum Command {
                             folder. Without it a random password is printed once."
     )]
     Serve(Serve),
-    /// Send NGSI-LD entities from JSON, JSON-LD or JSON Lines files to a running server
+    /// Send NGSI-LD entities (JSON, JSON-LD, JSON Lines) or avatars (Turtle) to a running server
     Import(Import),
 }
 

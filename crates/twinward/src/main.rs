@@ -1,5 +1,6 @@
 //! The `twinward` command: the server with its APIs, and a client that imports files.
 
+mod avatars;
 mod cli;
 mod demo;
 mod http;

@@ -20,10 +20,12 @@ pub(crate) fn read_class(object: &Object, context: &Context) -> Result<Option<Cl
         };
         object.get(name).filter(|json| !json.is_null()).map(read).transpose().map_err(|fault| fault.at(name))
     }
-    let class = Class {
-        types: list(object, "types", |name| context.expand(name))?,
-        scopes: list(object, "scopes", TargetScope::parse)?,
+    let expand = |name: &str| match name {
+        "*" => Err(Invalid::new("has no wildcard; for all twins, give only the scopes [\"/#\", \"@none\"]")),
+        _ => context.expand(name),
     };
+    let class =
+        Class { types: list(object, "types", expand)?, scopes: list(object, "scopes", TargetScope::parse)? };
     if class.types.is_none() && class.scopes.is_none() {
         return Ok(None);
     }
@@ -40,12 +42,12 @@ pub(crate) fn read_class(object: &Object, context: &Context) -> Result<Option<Cl
     }
 }
 
-pub(crate) fn show_class(class: &Class, context: &Context) -> Json {
+pub(crate) fn show_class(class: &Class, context: &Context) -> Object {
     let types = class
         .types
         .iter()
         .map(|types| ("types", types.iter().map(|name| context.compact(name.as_str())).collect::<Json>()));
     let scopes =
         class.scopes.iter().map(|scopes| ("scopes", scopes.iter().map(TargetScope::as_str).collect()));
-    types.chain(scopes).collect()
+    types.chain(scopes).map(|(name, list)| (name.to_owned(), list)).collect()
 }

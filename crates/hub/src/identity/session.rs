@@ -2,7 +2,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use twinward_model::{Domain, GroupId, TenantName, Timestamp, UserId};
-use twinward_policy::{Caller, KeyLimits, Role};
+use twinward_policy::{Caller, KeyLimits, RequestContext, Role};
 use uuid::Uuid;
 
 use super::keys::Claims;
@@ -18,6 +18,7 @@ use crate::{Error, Profile, Reader};
 pub struct Session {
     tenant: TenantName,
     proof: Proof,
+    context: RequestContext,
 }
 
 #[derive(Debug, Clone)]
@@ -64,17 +65,27 @@ pub struct KeyInfo {
 }
 
 impl Session {
+    fn new(tenant: TenantName, proof: Proof) -> Self {
+        Self { tenant, proof, context: RequestContext::default() }
+    }
+
+    /// The same session, with what the request says about the caller's circumstances.
+    #[must_use]
+    pub fn in_context(self, context: RequestContext) -> Self {
+        Self { context, ..self }
+    }
+
     pub(super) fn anonymous(tenant: TenantName) -> Self {
-        Self { tenant, proof: Proof::None }
+        Self::new(tenant, Proof::None)
     }
 
     pub(super) fn with_password(user: &User, tenant: Option<TenantName>) -> Self {
         let proof = Proof::Password { user: user.id, epoch: user.key_epoch };
-        Self { tenant: tenant.unwrap_or_else(|| user.home.clone()), proof }
+        Self::new(tenant.unwrap_or_else(|| user.home.clone()), proof)
     }
 
     pub(super) fn with_key(claims: Claims, tenant: Option<TenantName>) -> Self {
-        Self { tenant: tenant.unwrap_or_else(|| claims.tenant.clone()), proof: Proof::Key(Arc::new(claims)) }
+        Self::new(tenant.unwrap_or_else(|| claims.tenant.clone()), Proof::Key(Arc::new(claims)))
     }
 
     /// The tenant addressed.
@@ -103,6 +114,10 @@ impl Session {
 
     /// Who the session is in `state`, if it is still good there.
     pub(crate) fn caller(&self, state: &State, now: Timestamp) -> Result<Caller, Error> {
+        self.identify(state, now).map(|caller| caller.in_context(self.context.clone()))
+    }
+
+    fn identify(&self, state: &State, now: Timestamp) -> Result<Caller, Error> {
         const REVOKED: Error = Error::Unauthenticated("the credential has been revoked");
         let Some((id, epoch)) = self.identity() else {
             return state.tenant(&self.tenant).map(|_| Caller::anonymous());

@@ -60,6 +60,8 @@ impl Reader {
         paging: Paging,
     ) -> Result<Page<Arc<Permission>>, Error> {
         let scene = self.scene();
+        // The listing names twins, and with details shows them, so it is a way of finding them.
+        scene.access.door_for(Operation::Find)?;
         let mut stored = scene.stored_permissions(listing, filter);
         stored.sort_by_key(|permission| permission.created_at);
         let owned = scene.owned_twins(listing, filter);
@@ -116,13 +118,13 @@ impl<'a> Scene<'a> {
             return RoaringBitmap::new();
         }
         let mut parts = also;
-        parts.push(self.access.reach(match listing {
+        let operation = match listing {
             PermissionListing::Administered => Operation::Oversee,
             PermissionListing::Assigned => Operation::Read,
-        }));
-        parts.extend((!filter.target_ids.is_empty()).then(|| Selector::Ids(filter.target_ids.clone())));
-        parts.extend(filter.target_types.iter().map(|types| selecting(types, Selector::Type)));
-        self.tenant.twins.select(&Selector::All(parts))
+        };
+        parts.extend((!filter.target_ids.is_empty()).then(|| Selector::of_ids(&filter.target_ids)));
+        parts.extend(filter.target_types.iter().map(|types| selecting(types, &Selector::Type)));
+        self.reachable(operation, parts)
     }
 
     fn owned_twins(&self, listing: PermissionListing, filter: &PermissionFilter) -> RoaringBitmap {

@@ -123,7 +123,7 @@ impl Scene<'_> {
     }
 
     fn check_permission(&self, permission: &Permission) -> Result<(), Error> {
-        _ = self.decide_target(Operation::Share, &permission.target)?;
+        self.decide_target(Operation::Share, &permission.target)?;
         permission.check()?;
         match &permission.target {
             Target::Twin(id) if self.tenant.twins.get(id).is_none() => Err(Error::not_found("entity", id)),
@@ -147,7 +147,7 @@ impl Scene<'_> {
 
     fn administered_permission(&self, id: &Iri) -> Result<Arc<Permission>, Error> {
         let permission = self.permission(id)?;
-        _ = self.decide_target(Operation::Share, &permission.target)?;
+        self.decide_target(Operation::Share, &permission.target)?;
         permission.check()?;
         Ok(permission)
     }

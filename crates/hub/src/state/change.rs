@@ -3,14 +3,15 @@
 use std::sync::Arc;
 
 use serde::Serialize;
-use twinward_model::{GroupId, Iri, Names, TenantName, Timestamp, Twin, UserId};
-use twinward_policy::{Permission, Target};
+use twinward_model::{AclId, GroupId, Iri, Names, TenantName, Timestamp, Twin, UserId};
+use twinward_policy::{Acl, Permission, SubclassLinks, Target};
 use twinward_store::{Record, RecordKey, Write};
+use uuid::Uuid;
 
 use super::{State, Tenant};
-use crate::groups::Group;
 use crate::identity::Secrets;
 use crate::users::User;
+use crate::{Group, Label};
 
 /// The `kind` of each record. These names are part of the stored format.
 pub(super) mod kind {
@@ -20,6 +21,9 @@ pub(super) mod kind {
     pub(in crate::state) const REVOCATION: &str = "revocation";
     pub(in crate::state) const GROUP: &str = "group";
     pub(in crate::state) const PERMISSION: &str = "permission";
+    pub(in crate::state) const ACL: &str = "acl";
+    pub(in crate::state) const LABEL: &str = "label";
+    pub(in crate::state) const ONTOLOGY: &str = "ontology";
 }
 
 /// A change that has been decided on. Applying it cannot fail.
@@ -42,6 +46,11 @@ pub(crate) enum TenantChange {
     ErasePermission(Iri),
     PutGroup(Arc<Group>),
     EraseGroup(GroupId),
+    PutAcl(Arc<Acl>),
+    EraseAcl(AclId),
+    PutLabel(Arc<Label>),
+    PutOntology(Uuid, Arc<SubclassLinks>),
+    EraseOntology(Uuid),
 }
 
 impl Change {
@@ -77,6 +86,11 @@ impl Change {
                 TenantChange::ErasePermission(id) => Write::EraseRecord(key(kind::PERMISSION, id)),
                 TenantChange::PutGroup(group) => put(key(kind::GROUP, &group.id), group)?,
                 TenantChange::EraseGroup(id) => Write::EraseRecord(key(kind::GROUP, id)),
+                TenantChange::PutAcl(acl) => put(key(kind::ACL, &acl.source.id), &acl.source)?,
+                TenantChange::EraseAcl(id) => Write::EraseRecord(key(kind::ACL, id)),
+                TenantChange::PutLabel(label) => put(key(kind::LABEL, &label.name), label)?,
+                TenantChange::PutOntology(id, links) => put(key(kind::ONTOLOGY, id), links)?,
+                TenantChange::EraseOntology(id) => Write::EraseRecord(key(kind::ONTOLOGY, id)),
             },
         })
     }
@@ -123,6 +137,11 @@ impl Tenant {
                 self.groups.insert(group.id, group);
             }
             TenantChange::EraseGroup(id) => self.erase_group(id),
+            TenantChange::PutAcl(acl) => self.rules.acls.insert(acl),
+            TenantChange::EraseAcl(id) => self.rules.acls.remove(id),
+            TenantChange::PutLabel(label) => _ = self.labels.insert(label.name.clone(), label),
+            TenantChange::PutOntology(id, links) => self.rules.classes.set(id, Some(links)),
+            TenantChange::EraseOntology(id) => self.rules.classes.set(id, None),
         }
     }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use arcstr::ArcStr;
 use imbl::{OrdMap, OrdSet};
 use roaring::RoaringBitmap;
-use twinward_model::{Domain, Iri, Timestamp, Twin, UserId};
+use twinward_model::{AclId, Domain, GroupId, Iri, Timestamp, Twin, TwinRef, UserId};
 use twinward_policy::{Permission, Permissions, Right, Subject};
 use uuid::Uuid;
 
@@ -21,6 +21,11 @@ pub(super) enum Facet {
     Live,
     Unscoped,
     Shared,
+    Private,
+    WithAnyAcl,
+    Visible(Option<GroupId>),
+    InGroup(GroupId),
+    WithAcl(AclId),
     Type(Iri),
     Scope(ArcStr),
     Domain(ArcStr),
@@ -41,6 +46,13 @@ pub(crate) struct Twins {
 impl Twins {
     pub(crate) fn get(&self, id: &Iri) -> Option<&Arc<Twin>> {
         self.by_uuid(id.uuid()).filter(|twin| twin.id == *id)
+    }
+
+    pub(crate) fn named(&self, twin: &TwinRef) -> Option<&Arc<Twin>> {
+        match twin {
+            TwinRef::Id(id) => self.get(id),
+            TwinRef::Uuid(uuid) => self.by_uuid(*uuid),
+        }
     }
 
     pub(crate) fn by_uuid(&self, uuid: Uuid) -> Option<&Arc<Twin>> {
@@ -139,6 +151,10 @@ impl Twins {
 fn facets(twin: &Twin) -> Vec<Facet> {
     let domain = Facet::Domain(Domain::of(&twin.id).as_str().into());
     let mut facets = vec![Facet::Stored, Facet::Owner(twin.header.owner), domain];
+    let header = &twin.header;
+    facets.push(if header.is_visible { Facet::Visible(header.group) } else { Facet::Private });
+    facets.extend(header.group.map(Facet::InGroup));
+    facets.extend(header.acl.into_iter().flat_map(|acl| [Facet::WithAnyAcl, Facet::WithAcl(acl)]));
     facets.extend(twin.is_live().then_some(Facet::Live));
     facets.extend(twin.scopes.is_empty().then_some(Facet::Unscoped));
     facets.extend(twin.types.iter().cloned().map(Facet::Type));

@@ -1,6 +1,7 @@
 use std::sync::Arc;
 
 use twinward_model::{Names, TenantName};
+use twinward_policy::Acl;
 use twinward_store::{Error, Record, Store};
 
 use super::change::kind;
@@ -33,6 +34,13 @@ fn decode(Record { key, body }: &Record) -> Result<Change, Box<dyn std::error::E
         (None, kind::REVOCATION) => Change::Revoke { key: key.id.clone(), until: from_str(body)? },
         (Some(tenant), kind::GROUP) => Change::In(tenant, TenantChange::PutGroup(from_str(body)?)),
         (Some(tenant), kind::PERMISSION) => Change::In(tenant, TenantChange::PutPermission(from_str(body)?)),
+        (Some(tenant), kind::ACL) => {
+            Change::In(tenant, TenantChange::PutAcl(Arc::new(Acl::compile(from_str(body)?)?)))
+        }
+        (Some(tenant), kind::LABEL) => Change::In(tenant, TenantChange::PutLabel(from_str(body)?)),
+        (Some(tenant), kind::ONTOLOGY) => {
+            Change::In(tenant, TenantChange::PutOntology(key.id.parse()?, from_str(body)?))
+        }
         // Skipping a rule that we do not know could grant what it denies.
         _ => return Err("this release does not know that kind of record".into()),
     })

@@ -17,9 +17,9 @@ pub(crate) use load::load;
 use twinward_model::{GroupId, TenantName, Timestamp, UserId};
 use twinward_policy::Rules;
 
-use crate::Error;
 use crate::groups::Group;
 use crate::users::User;
+use crate::{Error, Label};
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct State {
@@ -36,6 +36,7 @@ pub(crate) struct Tenant {
     pub(crate) rules: Rules,
     pub(crate) twins: Twins,
     pub(crate) groups: OrdMap<GroupId, Arc<Group>>,
+    pub(crate) labels: OrdMap<String, Arc<Label>>,
     memberships: OrdSet<(UserId, GroupId)>,
 }
 

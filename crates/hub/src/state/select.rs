@@ -34,12 +34,17 @@ impl Twins {
         self.plan(selector).run(None).into_owned()
     }
 
+    /// The slots of the twins selected, among `slots`.
+    pub(crate) fn select_among(&self, slots: &RoaringBitmap, selector: &Selector) -> RoaringBitmap {
+        self.plan(selector).run(Some(slots)).into_owned()
+    }
+
     fn plan(&self, selector: &Selector) -> Plan<'_> {
         let facet =
             |facet: Facet| self.bitmaps.get(&facet).map_or_else(|| Plan::any([]), |it| Plan::borrowed(it));
         match selector {
             Selector::All(parts) => {
-                let restricting = parts.iter().filter(|part| **part != Selector::EVERYTHING);
+                let restricting = parts.iter().filter(|part| !part.is_everything());
                 let mut parts: Vec<_> = restricting.map(|part| self.plan(part)).collect();
                 parts.sort_by_key(|part| part.estimate);
                 match parts.first() {
@@ -54,9 +59,13 @@ impl Twins {
             Selector::Type(name) => facet(Facet::Type(name.clone())),
             Selector::Owner(user) => facet(Facet::Owner(*user)),
             Selector::Granted(subject, right) => facet(Facet::Granted(subject.clone(), *right)),
-            Selector::Ids(ids) => {
-                let slots: RoaringBitmap =
-                    ids.iter().filter_map(|id| self.slot(self.get(id)?.uuid)).collect();
+            Selector::Private => facet(Facet::Private),
+            Selector::Visible(group) => facet(Facet::Visible(*group)),
+            Selector::InGroup(group) => facet(Facet::InGroup(*group)),
+            Selector::WithAcl(acl) => facet(Facet::WithAcl(*acl)),
+            Selector::WithAnyAcl => facet(Facet::WithAnyAcl),
+            Selector::Uuids(uuids) => {
+                let slots: RoaringBitmap = uuids.iter().filter_map(|uuid| self.slot(*uuid)).collect();
                 Plan { estimate: slots.len(), step: Step::Bitmap(Cow::Owned(slots)) }
             }
             Selector::Scope(pattern) if pattern.is_exact() => facet(Facet::Scope(pattern.as_str().into())),

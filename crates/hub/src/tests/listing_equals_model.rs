@@ -1,17 +1,18 @@
 //! **One answer**: after any history of changes, and after a restart, every indexed listing and count
 //! and every single decision equals the slow model.
 
-use std::collections::BTreeSet;
-
 use proptest::collection::vec;
+use proptest::option;
 use proptest::prelude::*;
 use proptest::sample::{select, subsequence};
 use proptest::test_runner::{RngSeed, TestRunner};
 use serde_json::json;
 use twinward_model::context::Context;
 use twinward_model::query::{Condition, EntitySelector, Filter, ScopeSelection, TypeSelection};
-use twinward_model::{Domain, Edit, Entity, GroupId, Iri, TenantName, UserId};
-use twinward_policy::{Class, KeyScope, Operation, Right, Role, Standing, Subject, Target, TargetScope};
+use twinward_model::{AclId, Domain, Edit, Entity, GroupId, Iri, TenantName, UserId};
+use twinward_policy::{
+    AclText, Class, KeyScope, Operation, RequestContext, Right, Role, Standing, Subject, Target, TargetScope,
+};
 
 use super::model::{self, Action, Assignee, World};
 use super::{PASSWORD, creation, secret, sign_in};
@@ -20,6 +21,22 @@ use crate::*;
 const ROLES: [&str; 6] = ["PROVIDER", "PROVIDER", "SERVICE-ADMIN", "USER", "SUPERVISOR", "ADMIN"];
 const CREATORS: usize = 3;
 const GROUPS: usize = 3;
+const ACLS: usize = 3;
+const RULES: [model::Rule; 13] = [
+    ("Deny", "Read", "."),
+    ("Deny", "Read", "*"),
+    ("Allow", "Read", "."),
+    ("Allow", "Read", "*"),
+    ("Deny", "Read", ".level"),
+    ("Deny", "Read", ".*"),
+    ("Blur", "Read", ".level"),
+    ("Allow", "Read", ".level"),
+    ("Allow", "Update", ".*"),
+    ("Deny", "Update", "."),
+    ("Allow", "Delete", "."),
+    ("Allow", "Delete", "*"),
+    ("Deny", "Delete", "."),
+];
 const TYPES: [&str; 3] = ["A", "B", "C"];
 const SCOPES: [&str; 5] = ["/N", "/N/X", "/N/X/Y", "/NX", "/S"];
 const PATTERNS: [&str; 8] = ["/N", "/N/X", "/S", "/NX", "/N/#", "/N/X/#", "/#", "@none"];
@@ -35,6 +52,9 @@ enum Step {
     Withdraw(usize),
     Join(usize, usize),
     Leave(usize, usize),
+    /// Visibility, security group and attached ACL.
+    Header(String, bool, Option<usize>, Option<usize>),
+    Rewrite(usize, model::Acl),
 }
 
 fn id() -> impl Strategy<Value = String> {
@@ -48,6 +68,14 @@ fn class() -> impl Strategy<Value = model::Target> {
         .prop_map(|(types, scopes)| model::Target::Class(types, scopes))
 }
 
+fn acl() -> impl Strategy<Value = model::Acl> {
+    use model::Condition::{Always, InGroup, IsOwner, LevelAbove, OnMobile};
+    let condition =
+        select(&[Always, InGroup(0), InGroup(1), IsOwner, LevelAbove(0), LevelAbove(2), OnMobile][..]);
+    (vec((condition, subsequence(&RULES[..], 0..=3)), 0..4), option::weighted(0.3, class()))
+        .prop_map(|(statements, target)| model::Acl { statements, target })
+}
+
 fn step() -> impl Strategy<Value = Step> {
     let twin = (id(), 0..CREATORS, subsequence(&TYPES[..], 1..=2), subsequence(&SCOPES[..], 0..=2), 0..4_u8);
     let twin = twin.prop_map(|(id, owner, types, scopes, level)| model::Twin {
@@ -57,6 +85,9 @@ fn step() -> impl Strategy<Value = Step> {
         scopes,
         level,
         is_deleted: false,
+        is_visible: false,
+        group: None,
+        acl: None,
     });
     let assignee = prop_oneof![
         4 => (0..ROLES.len()).prop_map(Assignee::User),
@@ -67,7 +98,10 @@ fn step() -> impl Strategy<Value = Step> {
     ];
     let target = prop_oneof![2 => id().prop_map(model::Target::Id), 1 => class()];
     prop_oneof![
-        8 => twin.prop_map(Step::Put),
+        7 => (id(), proptest::bool::weighted(0.7), option::weighted(0.3, 0..GROUPS), option::of(0..ACLS))
+            .prop_map(|(id, is_visible, group, acl)| Step::Header(id, is_visible, group, acl)),
+        3 => (0..ACLS, acl()).prop_map(|(number, acl)| Step::Rewrite(number, acl)),
+        10 => twin.prop_map(Step::Put),
         1 => id().prop_map(Step::Delete),
         1 => id().prop_map(Step::Erase),
         7 => (assignee, target, 1..=3_u8).prop_map(|(assignee, target, right)| Step::Grant(assignee, target, right)),
@@ -84,11 +118,16 @@ struct Platform {
     admin: Session,
     users: Vec<(UserId, Session)>,
     groups: Vec<GroupId>,
+    acls: Vec<AclId>,
     callers: Vec<(model::Caller, Session)>,
 }
 
 const SETTINGS: Settings =
     Settings { allow_anonymous: true, reveal_existence: false, cascade_user_deletion: false };
+
+fn domain_of(role: &str) -> Option<&'static str> {
+    (role == "USER").then_some(DOMAINS[0])
+}
 
 async fn enrol(
     hub: &Hub,
@@ -97,7 +136,10 @@ async fn enrol(
     role: &str,
     tenant: Option<TenantName>,
 ) -> (UserId, Session) {
-    let standing = Standing { roles: [Role::parse(role).unwrap()].into(), domains: Vec::new() };
+    let standing = Standing {
+        roles: [Role::parse(role).unwrap()].into(),
+        domains: domain_of(role).iter().map(|it| Domain::parse(it).unwrap()).collect(),
+    };
     let user =
         NewUser { login: login.into(), password: secret(PASSWORD), standing, profile: Profile::default() };
     let id = hub.create_user(admin, user).await.unwrap();
@@ -109,8 +151,15 @@ impl Platform {
         let folder = tempfile::tempdir().unwrap();
         let (hub, _) = Hub::open(folder.path(), SETTINGS, Some(secret(PASSWORD))).await.unwrap();
         let admin = sign_in(&hub, Credential::of_operator(secret(PASSWORD)), None).await.unwrap();
-        let plain =
-            |user, role| model::Caller { user, role, is_guest: false, key_actions: None, key_domain: None };
+        let plain = |user, role| model::Caller {
+            user,
+            role,
+            is_guest: false,
+            domain: domain_of(role),
+            device: None,
+            key_actions: None,
+            key_domain: None,
+        };
         let (mut users, mut groups) = (Vec::new(), Vec::new());
         let mut callers = vec![(plain(None, ""), sign_in(&hub, Credential::Anonymous, None).await.unwrap())];
         for (number, role) in ROLES.into_iter().enumerate() {
@@ -138,7 +187,12 @@ impl Platform {
                 let key = Credential::Key(hub.mint_key(&session, request).unwrap());
                 callers.push((limited, sign_in(&hub, key, None).await.unwrap()));
             }
-            callers.push((caller, session.clone()));
+            let device = ["mobile", "TV"][number % 2];
+            let context = RequestContext::parse(json!({"device": device})).unwrap();
+            callers.push((
+                model::Caller { device: Some(device), ..caller },
+                session.clone().in_context(context),
+            ));
             users.push((id, session));
         }
         let abroad = TenantName::parse("abroad").unwrap();
@@ -148,10 +202,13 @@ impl Platform {
         let (_, guest) = enrol(&hub, &admin_abroad, "guest", "ADMIN", Some(TenantName::DEFAULT)).await;
         callers.push((model::Caller { is_guest: true, ..plain(Some(99), "ADMIN") }, guest));
         for _ in 0..GROUPS {
-            groups
-                .push(hub.create_group(&admin, String::new(), String::new(), BTreeSet::new()).await.unwrap());
+            groups.push(hub.create_group(&admin, NewGroup::default()).await.unwrap());
         }
-        Self { folder, hub: Some(hub), admin, users, groups, callers }
+        let mut acls = Vec::new();
+        for _ in 0..ACLS {
+            acls.push(hub.create_acl(&admin, real_acl(&model::Acl::default(), &groups)).await.unwrap());
+        }
+        Self { folder, hub: Some(hub), admin, users, groups, acls, callers }
     }
 
     fn hub(&self) -> &Hub {
@@ -178,12 +235,13 @@ impl Platform {
         match step {
             Step::Put(twin) => self.put(twin, world).await,
             Step::Delete(id) => {
-                let outcome = hub.write_twin(admin, TwinWrite::Delete(Iri::trusted(id.as_str()))).await;
+                let outcome =
+                    hub.write_twin(admin, TwinWrite::Delete(Iri::trusted(id.as_str()).into())).await;
                 let twin = world.twins.iter_mut().find(|twin| twin.id == id && !twin.is_deleted);
                 assert_eq!(outcome.is_ok(), twin.map(|twin| twin.is_deleted = true).is_some());
             }
             Step::Erase(id) => {
-                _ = hub.write_twin(admin, TwinWrite::Erase(Iri::trusted(id.as_str()))).await;
+                _ = hub.write_twin(admin, TwinWrite::Erase(Iri::trusted(id.as_str()).into())).await;
                 world.twins.retain(|twin| twin.id != id);
                 world.permissions.retain(|permission| permission.target != model::Target::Id(id.clone()));
             }
@@ -204,6 +262,20 @@ impl Platform {
                         "{error}"
                     ),
                 }
+            }
+            Step::Header(id, is_visible, group, acl) => {
+                let Some(twin) = world.twins.iter_mut().find(|twin| twin.id == id && !twin.is_deleted) else {
+                    return;
+                };
+                (twin.is_visible, twin.group, twin.acl) = (is_visible, group, acl);
+                let (group, acl) = (group.map(|it| self.groups[it]), acl.map(|it| self.acls[it]));
+                let change =
+                    HeaderChange { is_visible: Some(is_visible), group: Some(group), acl: Some(acl) };
+                hub.write_twin(admin, TwinWrite::Header(Iri::trusted(id).into(), change)).await.unwrap();
+            }
+            Step::Rewrite(number, acl) => {
+                hub.replace_acl(admin, self.acls[number], real_acl(&acl, &self.groups)).await.unwrap();
+                world.acls[number] = acl;
             }
             Step::Withdraw(_) if world.permissions.is_empty() => {}
             Step::Withdraw(position) => {
@@ -233,12 +305,15 @@ impl Platform {
         let TwinWrite::Create(id, body, _) = creation(entity) else { panic!() };
         match world.twins.iter().position(|old| old.id == twin.id) {
             Some(position) if !world.twins[position].is_deleted => {
-                self.hub().write_twin(&self.admin, TwinWrite::Edit(id, Edit::Replace(body))).await.unwrap();
+                self.hub()
+                    .write_twin(&self.admin, TwinWrite::Edit(id.into(), Edit::Replace(body)))
+                    .await
+                    .unwrap();
                 let old = &mut world.twins[position];
                 (old.types, old.scopes, old.level) = (twin.types, twin.scopes, twin.level);
             }
             position => {
-                // A twin created again keeps its header, and moves to the end of the order.
+                // A twin created again is private, keeps the rest of its header, and moves to the end of the order.
                 let old = position.map(|position| world.twins.remove(position));
                 let creator = if old.is_some() { &self.admin } else { &self.users[twin.owner].1 };
                 self.hub().write_twin(creator, TwinWrite::Create(id, body, Existing::Refuse)).await.unwrap();
@@ -248,6 +323,7 @@ impl Platform {
                     scopes,
                     level,
                     is_deleted: false,
+                    is_visible: false,
                     ..old.unwrap_or(twin)
                 });
             }
@@ -282,7 +358,9 @@ impl Platform {
                         order: None,
                         paging: Paging { offset, limit, count },
                     };
-                    let page = reader.query(&query).unwrap();
+                    let outcome = reader.query(&query);
+                    assert_eq!(outcome.is_ok(), model::opens_door(caller, Action::Find), "{caller:?}");
+                    let Ok(page) = outcome else { continue };
                     let ids: Vec<_> = page.items.iter().map(|view| view.id().as_str()).collect();
                     assert_eq!(
                         ids,
@@ -300,7 +378,8 @@ impl Platform {
                     (Action::Update, Operation::Update),
                     (Action::Delete, Operation::Delete),
                 ] {
-                    let is_allowed = scene.live_twin(operation, &Iri::trusted(twin.id.as_str())).is_ok();
+                    let is_allowed =
+                        scene.permitted(operation, &Iri::trusted(twin.id.as_str()).into()).is_ok();
                     assert_eq!(
                         is_allowed,
                         world.allows(caller, action, twin),
@@ -319,6 +398,25 @@ fn real_class(types: &[&str], scopes: &[&str]) -> Class {
     let scopes =
         (!scopes.is_empty()).then(|| scopes.iter().map(|scope| TargetScope::parse(scope).unwrap()).collect());
     Class { types, scopes }
+}
+
+fn real_acl(acl: &model::Acl, groups: &[GroupId]) -> AclText {
+    let condition = |condition: model::Condition| match condition {
+        model::Condition::Always => json!({}),
+        model::Condition::InGroup(group) => json!({"$in": [groups[group], "$user.groups"]}),
+        model::Condition::IsOwner => json!({"$eq": ["$user.uuid", "$avatar.owner"]}),
+        model::Condition::LevelAbove(level) => json!({"$gt": ["$avatar.level", level]}),
+        model::Condition::OnMobile => json!({"$eq": ["$context.device", "mobile"]}),
+    };
+    let rule = |(effect, action, resource): &model::Rule| json!({"effect": effect, "action": action, "resources": resource, "params": if *effect == "Blur" { json!({"step": 4}) } else { json!({}) }});
+    let statements = acl.statements.iter().map(
+        |(it, rules)| json!({"condition": condition(*it), "rules": Vec::from_iter(rules.iter().map(rule))}),
+    );
+    let target = acl
+        .target
+        .as_ref()
+        .and_then(|it| if let Target::Class(class) = real_target(it) { Some(class) } else { None });
+    AclText::check(String::new(), target, statements.collect(), &Context::core()).unwrap().0
 }
 
 fn real_target(target: &model::Target) -> Target {
@@ -348,10 +446,10 @@ fn filters() -> [(Filter, Wanted); 4] {
         ),
         (
             Filter {
-                condition: Some(Condition::parse("level>1", &context, &[]).unwrap()),
+                condition: Some(Condition::parse("level>2", &context, &[]).unwrap()),
                 ..Filter::default()
             },
-            |_, _, twin| twin.level > 1,
+            |world, caller, twin| world.seen_level(caller, twin).is_some_and(|level| level > 2),
         ),
     ]
 }
@@ -359,15 +457,19 @@ fn filters() -> [(Filter, Wanted); 4] {
 #[test]
 fn listings_counts_and_decisions_equal_the_model() {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build().unwrap();
-    let state = std::cell::RefCell::new((runtime.block_on(Platform::new()), World::default(), 0));
+    let state = std::cell::RefCell::new((
+        runtime.block_on(Platform::new()),
+        World { acls: vec![model::Acl::default(); ACLS], ..World::default() },
+        0,
+    ));
     let config = ProptestConfig {
-        cases: 60,
+        cases: 40,
         max_shrink_iters: 0,
         rng_seed: RngSeed::Fixed(2),
         failure_persistence: None,
         ..ProptestConfig::default()
     };
-    let outcome = TestRunner::new(config).run(&vec(vec(step(), 10..30), 3), |rounds| {
+    let outcome = TestRunner::new(config).run(&vec(vec(step(), 15..45), 3), |rounds| {
         let (platform, world, partial) = &mut *state.borrow_mut();
         runtime.block_on(async {
             platform.empty(world).await;

@@ -18,6 +18,27 @@ pub(super) struct Twin {
     pub(super) scopes: Vec<&'static str>,
     pub(super) level: u8,
     pub(super) is_deleted: bool,
+    pub(super) is_visible: bool,
+    pub(super) group: Option<usize>,
+    pub(super) acl: Option<usize>,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Condition {
+    Always,
+    InGroup(usize),
+    IsOwner,
+    LevelAbove(u8),
+    OnMobile,
+}
+
+/// An effect, an action and a resource, spelled as in an ACL.
+pub(super) type Rule = (&'static str, &'static str, &'static str);
+
+#[derive(Debug, Clone, Default)]
+pub(super) struct Acl {
+    pub(super) statements: Vec<(Condition, Vec<Rule>)>,
+    pub(super) target: Option<Target>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -51,6 +72,10 @@ pub(super) struct Caller {
     pub(super) user: Option<usize>,
     pub(super) role: &'static str,
     pub(super) is_guest: bool,
+    /// Where the role's `domain` conditions hold.
+    pub(super) domain: Option<&'static str>,
+    /// From the request's context.
+    pub(super) device: Option<&'static str>,
     pub(super) key_actions: Option<Vec<Action>>,
     pub(super) key_domain: Option<&'static str>,
 }
@@ -62,6 +87,7 @@ pub(super) struct World {
     pub(super) permissions: Vec<Permission>,
     /// Pairs of a group and a user.
     pub(super) memberships: Vec<(usize, usize)>,
+    pub(super) acls: Vec<Acl>,
 }
 
 impl World {
@@ -71,7 +97,89 @@ impl World {
             Action::Update => 2,
             Action::Delete => 3,
         };
-        !twin.is_deleted && passes_door(caller, action, twin) && self.right(caller, twin) >= needed
+        let has_route = self.right(caller, twin) >= needed || self.visibility_gives(caller, action, twin);
+        let is_left_by = |rules: &Vec<Rule>| {
+            let is_hidden = read_effect(rules, &[".", "*"]) == Some("Deny");
+            let is_frozen = action == Action::Update && rules.contains(&("Deny", "Update", "."));
+            !is_hidden && !is_frozen && (action != Action::Delete || allows_deletion(rules))
+        };
+        !twin.is_deleted
+            && passes_door(caller, action, twin)
+            && has_route
+            && self.binding(caller, twin).iter().all(is_left_by)
+    }
+
+    /// The twin's `level` as the caller sees it. Blurring snaps it to a multiple of four.
+    pub(super) fn seen_level(&self, caller: &Caller, twin: &Twin) -> Option<u8> {
+        let effects: Vec<_> = self
+            .binding(caller, twin)
+            .iter()
+            .map(|rules| read_effect(rules, &[".level", ".*", "*"]))
+            .collect();
+        match (effects.contains(&Some("Deny")), effects.contains(&Some("Blur"))) {
+            (true, _) => None,
+            (_, true) => Some(if twin.level < 2 { 0 } else { 4 }),
+            _ => Some(twin.level),
+        }
+    }
+
+    fn visibility_gives(&self, caller: &Caller, action: Action, twin: &Twin) -> bool {
+        let Some(user) = caller.user.filter(|_| !caller.is_guest) else { return false };
+        let is_shown =
+            twin.is_visible && twin.group.is_none_or(|group| self.memberships.contains(&(group, user)));
+        let is_in_domain = caller.domain.is_none_or(|domain| twin.id.starts_with(&format!("{domain}/")));
+        let matching =
+            twin.acl.and_then(|acl| self.applying(&self.acls[acl], caller, twin).pop()).unwrap_or_default();
+        let is_given = match action {
+            Action::Read | Action::Find => true,
+            _ if caller.role == "SERVICE-ADMIN" => true,
+            Action::Update => {
+                matching.iter().any(|(effect, action, _)| (*effect, *action) == ("Allow", "Update"))
+            }
+            Action::Delete => allows_deletion(&matching),
+        };
+        is_shown && is_in_domain && is_given
+    }
+
+    /// The rules of every statement that binds the caller on the twin.
+    fn binding(&self, caller: &Caller, twin: &Twin) -> Vec<Vec<Rule>> {
+        if !caller.is_guest && (caller.role == "ADMIN" || caller.user == Some(twin.owner) && !twin.is_visible)
+        {
+            return Vec::new();
+        }
+        let governs = |(number, acl): &(usize, &Acl)| {
+            twin.acl == Some(*number) || acl.target.as_ref().is_some_and(|it| covers(it, twin))
+        };
+        self.acls
+            .iter()
+            .enumerate()
+            .filter(governs)
+            .flat_map(|(_, acl)| self.applying(acl, caller, twin))
+            .collect()
+    }
+
+    /// The rules of the unknown statements, and last those of the first that holds, or no rules.
+    fn applying(&self, acl: &Acl, caller: &Caller, twin: &Twin) -> Vec<Vec<Rule>> {
+        let mut applying = Vec::new();
+        for (condition, rules) in &acl.statements {
+            let truth = match *condition {
+                Condition::Always => Some(true),
+                Condition::InGroup(group) => {
+                    Some(caller.user.is_some_and(|user| self.memberships.contains(&(group, user))))
+                }
+                Condition::IsOwner => Some(caller.user == Some(twin.owner)),
+                Condition::LevelAbove(level) => Some(twin.level > level),
+                Condition::OnMobile => caller.device.map(|device| device == "mobile"),
+            };
+            if truth != Some(false) {
+                applying.push(rules.clone());
+            }
+            if truth == Some(true) {
+                return applying;
+            }
+        }
+        applying.push(Vec::new());
+        applying
     }
 
     fn right(&self, caller: &Caller, twin: &Twin) -> u8 {
@@ -93,9 +201,29 @@ impl World {
     }
 }
 
+/// `resources` are those that name the element, the most specific first; `.*` and `*` are equals.
+fn read_effect(rules: &[Rule], resources: &[&str]) -> Option<&'static str> {
+    let among = |resources: &[&str]| {
+        let speaks = |rule: &&Rule| {
+            resources.contains(&rule.2) && (rule.1 == "Read" || (rule.0, rule.1) == ("Allow", "Update"))
+        };
+        let effects: Vec<_> = rules.iter().filter(speaks).map(|rule| rule.0).collect();
+        ["Deny", "Blur", "Allow"].into_iter().find(|effect| effects.contains(effect))
+    };
+    among(&resources[..1]).or(among(&resources[1..]))
+}
+
+fn allows_deletion(rules: &[Rule]) -> bool {
+    let has = |effect, resource| rules.contains(&(effect, "Delete", resource));
+    !has("Deny", ".") && (has("Allow", ".") || has("Allow", "*") && !has("Deny", "*"))
+}
+
+pub(super) fn opens_door(caller: &Caller, action: Action) -> bool {
+    caller.role != "SUPERVISOR" && caller.key_actions.as_ref().is_none_or(|actions| actions.contains(&action))
+}
+
 fn passes_door(caller: &Caller, action: Action, twin: &Twin) -> bool {
-    caller.role != "SUPERVISOR"
-        && caller.key_actions.as_ref().is_none_or(|actions| actions.contains(&action))
+    opens_door(caller, action)
         && caller.key_domain.is_none_or(|domain| twin.id.starts_with(&format!("{domain}/")))
 }
 

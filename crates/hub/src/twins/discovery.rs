@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use roaring::RoaringBitmap;
 use twinward_model::{Entity, Iri, Kind};
-use twinward_policy::{Operation, Selector};
+use twinward_policy::Selector;
 
-use crate::Reader;
 use crate::reader::Scene;
+use crate::{Error, Reader};
 
 /// How one type is used.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -31,36 +31,31 @@ pub struct AttributeUsage {
 
 impl Reader {
     /// The types in use, sorted.
-    pub fn types(&self) -> Vec<Iri> {
+    pub fn types(&self) -> Result<Vec<Iri>, Error> {
         let scene = self.scene();
-        let findable = scene.findable(Selector::EVERYTHING);
+        let findable = scene.findable(Selector::EVERYTHING)?;
         let in_use = scene.tenant.twins.types().filter(|(_, twins)| !twins.is_disjoint(&findable));
-        in_use.map(|(name, _)| name.clone()).collect()
+        Ok(in_use.map(|(name, _)| name.clone()).collect())
     }
 
-    /// How a type is used; `None` if it is not.
-    pub fn type_usage(&self, name: &Iri) -> Option<TypeUsage> {
+    /// How a type is used.
+    pub fn type_usage(&self, name: &Iri) -> Result<TypeUsage, Error> {
         let scene = self.scene();
-        let slots = scene.findable(Selector::Type(name.clone()));
-        (!slots.is_empty()).then(|| TypeUsage { entities: slots.len(), attributes: scene.usage(&slots) })
+        let slots = scene.findable(Selector::Type(name.clone()))?;
+        if slots.is_empty() {
+            return Err(Error::not_found("entity with the type", name));
+        }
+        Ok(TypeUsage { entities: slots.len(), attributes: scene.usage(&slots) })
     }
 
     /// The attributes in use.
-    pub fn attribute_usage(&self) -> BTreeMap<Iri, AttributeUsage> {
+    pub fn attribute_usage(&self) -> Result<BTreeMap<Iri, AttributeUsage>, Error> {
         let scene = self.scene();
-        scene.usage(&scene.findable(Selector::EVERYTHING))
+        Ok(scene.usage(&scene.findable(Selector::EVERYTHING)?))
     }
 }
 
 impl Scene<'_> {
-    fn findable(&self, among: Selector) -> RoaringBitmap {
-        self.tenant.twins.select(&Selector::All(vec![
-            self.access.reach(Operation::Find),
-            among,
-            Selector::Live,
-        ]))
-    }
-
     fn usage(&self, slots: &RoaringBitmap) -> BTreeMap<Iri, AttributeUsage> {
         let mut attributes = BTreeMap::<Iri, AttributeUsage>::new();
         for twin in self.tenant.twins.each(slots) {

@@ -1,10 +1,15 @@
 //! Reading, querying and writing twins.
 
 mod discovery;
+mod find;
+mod header;
+mod purge;
 mod query;
+mod reach;
 mod write;
 
 pub use discovery::{AttributeUsage, TypeUsage};
+pub use header::HeaderChange;
 pub use query::Query;
 pub(crate) use query::selecting;
 pub use write::{Existing, Outcome, TwinWrite};

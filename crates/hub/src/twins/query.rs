@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use roaring::RoaringBitmap;
 use twinward_model::query::{EntitySelector, Filter, Order, Scan, Selection};
-use twinward_model::{Entity, Iri, Twin};
+use twinward_model::{Entity, Invalid, Iri, Twin, TwinRef};
 use twinward_policy::{Operation, Selector, View};
 
 use crate::reader::Scene;
@@ -21,11 +21,10 @@ pub struct Query {
 
 impl Reader {
     /// One twin.
-    pub fn twin(&self, id: &Iri) -> Result<View, Error> {
+    pub fn twin(&self, name: &TwinRef) -> Result<View, Error> {
         let scene = self.scene();
-        let twin = scene.tenant.twins.get(id).filter(|twin| twin.is_live());
-        let twin = twin.ok_or_else(|| Error::not_found("entity", id))?;
-        scene.access.view(Operation::Read, twin).map_err(|refusal| scene.refuse(twin, refusal))
+        let twin = scene.live_twin(name)?;
+        scene.access.view(Operation::Read, twin).map_err(|refusal| scene.refuse(name, twin, refusal))
     }
 
     /// The twin that a relationship points to, if it exists and the caller may read it.
@@ -37,19 +36,14 @@ impl Reader {
     pub fn query(&self, query: &Query) -> Result<Page<View>, Error> {
         let scene = self.scene();
         let Query { filter, order, paging } = query;
-        let twins = &scene.tenant.twins;
-        let page = match order {
-            Some(order) => scene.sorted(filter, order, *paging)?,
+        match order {
+            Some(order) => scene.show(scene.sorted(filter, order, *paging)?),
             None => {
                 // One match past the page is enough to know that there is a next one.
                 let wanted = if paging.count { usize::MAX } else { paging.end().saturating_add(1) };
-                let slots = scene.matching(Operation::Find, filter, wanted)?;
-                let page = paging.cut(&slots, slots.len());
-                page.try_map(|slot| twins.at(slot).ok_or_else(|| Error::internal("the index names no twin")))?
+                scene.show_slots(&scene.matching(filter, wanted)?, *paging)
             }
-        };
-        // The index only proposes. What leaves the hub has passed the decision itself.
-        page.try_map(|twin| scene.access.view(Operation::Find, twin).map_err(Error::internal))
+        }
     }
 }
 
@@ -58,40 +52,51 @@ impl<'a> Scene<'a> {
         self.access.view(Operation::Read, self.tenant.twins.get(id).filter(|twin| twin.is_live())?).ok()
     }
 
-    fn scanning<T>(&self, run: impl FnOnce(&Scan<'_>) -> T) -> T {
+    pub(super) fn scanning<T>(&self, run: impl FnOnce(&Scan<'_>) -> T) -> T {
         run(&Scan::new(&|id| self.linked(id).map(|view| Box::new(view) as Box<dyn Entity>)))
     }
 
-    /// The live twins on which the caller may do `operation` and that pass the filter.
-    /// A scan stops once it has `wanted`.
-    pub(crate) fn matching(
-        &self,
-        operation: Operation,
-        filter: &Filter,
-        wanted: usize,
-    ) -> Result<RoaringBitmap, Error> {
-        let twins = &self.tenant.twins;
-        let candidates =
-            twins.select(&Selector::All(vec![self.access.reach(operation), indexed(filter), Selector::Live]));
+    pub(super) fn show_slots(&self, slots: &RoaringBitmap, paging: Paging) -> Result<Page<View>, Error> {
+        let twin =
+            |slot| self.tenant.twins.at(slot).ok_or_else(|| Error::internal("the index names no twin"));
+        self.show(paging.cut(slots, slots.len()).try_map(twin)?)
+    }
+
+    /// The index only proposes. What leaves the hub has passed the decision itself.
+    fn show(&self, page: Page<&Arc<Twin>>) -> Result<Page<View>, Error> {
+        page.try_map(|twin| self.access.view(Operation::Find, twin).map_err(Error::internal))
+    }
+
+    /// The twins that the caller may find and that pass the filter. A scan stops once it has `wanted`.
+    pub(super) fn matching(&self, filter: &Filter, wanted: usize) -> Result<RoaringBitmap, Error> {
+        let candidates = self.findable(indexed(filter))?;
         if !filter.needs_scan() {
             return Ok(candidates);
         }
-        self.scanning(|scan| {
-            let mut matches = Vec::new();
-            for (slot, twin) in candidates.iter().filter_map(|slot| Some((slot, twins.at(slot)?))) {
-                if matches.len() == wanted {
-                    break;
-                }
-                if filter.matches_candidate(&self.access.candidate(twin), scan)? {
-                    matches.push(slot);
-                }
+        self.scanning(|scan| self.scan(&candidates, wanted, |entity| filter.matches_candidate(entity, scan)))
+    }
+
+    /// The first `wanted` candidates that pass `test`, which gets each as the caller sees it.
+    pub(super) fn scan(
+        &self,
+        candidates: &RoaringBitmap,
+        wanted: usize,
+        mut test: impl FnMut(&dyn Entity) -> Result<bool, Invalid>,
+    ) -> Result<RoaringBitmap, Error> {
+        let mut matches = Vec::new();
+        for (slot, twin) in candidates.iter().filter_map(|slot| Some((slot, self.tenant.twins.at(slot)?))) {
+            if matches.len() == wanted {
+                break;
             }
-            Ok(matches.into_iter().collect())
-        })
+            if test(&self.access.candidate(twin))? {
+                matches.push(slot);
+            }
+        }
+        Ok(matches.into_iter().collect())
     }
 
     fn sorted(&self, filter: &Filter, order: &Order, paging: Paging) -> Result<Page<&'a Arc<Twin>>, Error> {
-        let slots = self.matching(Operation::Find, filter, usize::MAX)?;
+        let slots = self.matching(filter, usize::MAX)?;
         let mut keyed = self.scanning(|scan| {
             let twins = self.tenant.twins.each(&slots).enumerate();
             twins
@@ -113,17 +118,17 @@ impl<'a> Scene<'a> {
 /// The part of a filter that the index answers: types, ids and scopes.
 fn indexed(filter: &Filter) -> Selector {
     let by_type_and_id = |selector: &EntitySelector| {
-        let types = selector.types.iter().map(|types| selecting(types, Selector::Type));
-        let ids = (!selector.ids.is_empty()).then(|| Selector::Ids(selector.ids.clone()));
+        let types = selector.types.iter().map(|types| selecting(types, &Selector::Type));
+        let ids = (!selector.ids.is_empty()).then(|| Selector::of_ids(&selector.ids));
         Selector::All(types.chain(ids).collect())
     };
     let entities = (!filter.selectors.is_empty())
         .then(|| Selector::Any(filter.selectors.iter().map(by_type_and_id).collect()));
-    let scopes = filter.scopes.iter().map(|scopes| selecting(scopes, Selector::Scope));
+    let scopes = filter.scopes.iter().map(|scopes| selecting(scopes, &Selector::Scope));
     Selector::All(scopes.chain(entities).collect())
 }
 
-pub(crate) fn selecting<T: Clone>(selection: &Selection<T>, one: fn(T) -> Selector) -> Selector {
+pub(crate) fn selecting<T: Clone>(selection: &Selection<T>, one: &dyn Fn(T) -> Selector) -> Selector {
     let each = |parts: &[Selection<T>]| parts.iter().map(|part| selecting(part, one)).collect();
     match selection {
         Selection::Is(test) => one(test.clone()),

@@ -2,26 +2,29 @@ use std::sync::Arc;
 
 use twinward_model::context::SPECIFIC_ACCESS_POLICY;
 use twinward_model::input::Body;
-use twinward_model::query::Filter;
-use twinward_model::{Attributes, Edit, Header, Invalid, Iri, Kind, Report, Twin};
+use twinward_model::{Attributes, Edit, Header, Invalid, Iri, Kind, Report, Twin, TwinRef};
 use twinward_policy::{Operation, Refusal, Right, Subject, Target};
 
 use crate::reader::Scene;
 use crate::state::{Change, TenantChange};
 use crate::writer::Decided;
-use crate::{Error, Hub, Session};
+use crate::{Error, HeaderChange, Hub, Session};
 
 /// One write to one twin.
 #[derive(Debug, Clone)]
 pub enum TwinWrite {
     /// Creates the twin, or does as [`Existing`] says.
     Create(Iri, Body, Existing),
-    /// Changes the twin.
-    Edit(Iri, Edit),
+    /// Changes the twin's data.
+    Edit(TwinRef, Edit),
+    /// Changes the twin's access header.
+    Header(TwinRef, HeaderChange),
+    /// Does a creation or an edit and changes the header, both or neither.
+    WithHeader(Box<Self>, HeaderChange),
     /// Deletes the twin. Its id stays reserved and its permissions stay in force.
-    Delete(Iri),
+    Delete(TwinRef),
     /// Deletes the twin for good, with its permissions, and frees its id.
-    Erase(Iri),
+    Erase(TwinRef),
 }
 
 /// What to do when the twin to create exists.
@@ -49,7 +52,7 @@ pub enum Outcome {
 impl Hub {
     /// Does one write.
     pub async fn write_twin(&self, session: &Session, write: TwinWrite) -> Result<Outcome, Error> {
-        self.write(session, |scene| scene.write_twin(write)).await
+        self.write(session, |scene| scene.write_twin(write, &HeaderChange::default())).await
     }
 
     /// Does the writes in order, each on its own merits, and commits those that succeed together.
@@ -59,89 +62,99 @@ impl Hub {
         writes: Vec<TwinWrite>,
     ) -> Result<Vec<Result<Outcome, Error>>, Error> {
         self.write_steps(session, |writing| {
-            Ok(writes.into_iter().map(|write| writing.step(|scene| scene.write_twin(write))).collect())
-        })
-        .await
-    }
-
-    /// Deletes every twin that passes the filter and that the caller may both find and delete, or
-    /// applies `edit` to each of them instead. Returns how many there were.
-    pub async fn purge(&self, session: &Session, filter: Filter, edit: Option<Edit>) -> Result<u64, Error> {
-        self.write(session, move |scene| {
-            let found = scene.matching(Operation::Find, &filter, usize::MAX)?;
-            let twins = scene.tenant.twins.each(&found);
-            let mut changes = Vec::new();
-            let mut count = 0;
-            for twin in twins.filter(|twin| scene.access.decide(Operation::Delete, twin).is_ok()) {
-                let id = twin.id.clone();
-                let write =
-                    edit.clone().map_or(TwinWrite::Delete(id.clone()), |edit| TwinWrite::Edit(id, edit));
-                changes.extend(scene.write_twin(write)?.1);
-                count += 1;
-            }
-            Ok((count, changes))
+            Ok(writes
+                .into_iter()
+                .map(|write| writing.step(|scene| scene.write_twin(write, &HeaderChange::default())))
+                .collect())
         })
         .await
     }
 }
 
 impl Scene<'_> {
-    fn write_twin(&self, write: TwinWrite) -> Decided<Outcome> {
+    pub(super) fn write_twin(&self, write: TwinWrite, header: &HeaderChange) -> Decided<Outcome> {
         match write {
-            TwinWrite::Create(id, body, existing) => self.create(id, body, existing),
-            TwinWrite::Edit(id, edit) => self.edit(self.live_twin(Operation::Update, &id)?, edit),
-            TwinWrite::Delete(id) => {
-                let twin = self.live_twin(Operation::Delete, &id)?;
+            TwinWrite::WithHeader(write, header) => self.write_twin(*write, &header),
+            TwinWrite::Create(id, body, existing) => self.create(id, body, existing, header),
+            TwinWrite::Edit(name, edit) => self.edit(self.permitted(Operation::Update, &name)?, edit, header),
+            TwinWrite::Header(name, header) => {
+                let twin = self.permitted(Operation::Share, &name)?;
+                let changed = Twin { header: self.changed_header(twin, &header)?, ..Twin::clone(twin) };
+                Ok((Outcome::Changed(Report::default()), vec![self.put_twin(changed)]))
+            }
+            TwinWrite::Delete(name) => {
+                let twin = self.permitted(Operation::Delete, &name)?;
                 Ok((Outcome::Deleted, vec![self.put_twin(twin.deleted(self.now))]))
             }
-            TwinWrite::Erase(id) => {
-                let twin = self.permitted(Operation::Delete, &id, self.tenant.twins.get(&id))?;
+            TwinWrite::Erase(name) => {
+                let twin = self.tenant.twins.named(&name).ok_or_else(|| Error::not_found("entity", &name))?;
+                // What remains of a deleted twin is access control, which no mask governs.
+                let operations: &[_] =
+                    if twin.is_live() { &[Operation::Delete, Operation::Share] } else { &[Operation::Share] };
+                for operation in operations {
+                    self.access
+                        .decide(*operation, twin)
+                        .map_err(|refusal| self.refuse(&name, twin, refusal))?;
+                }
                 Ok((Outcome::Deleted, self.erase_twin(twin)))
             }
         }
     }
 
-    fn create(&self, id: Iri, mut body: Body, existing: Existing) -> Decided<Outcome> {
+    fn create(&self, id: Iri, mut body: Body, existing: Existing, header: &HeaderChange) -> Decided<Outcome> {
         let stored = self.tenant.twins.by_uuid(id.uuid());
         let opening = take_access_policy(&mut body.attributes)?;
         let live = stored.filter(|twin| twin.is_live() && twin.id == id);
         match (live.filter(|twin| self.access.decide(Operation::Update, twin).is_ok()), existing) {
-            (Some(twin), Existing::Replace) => return self.edit(twin, Edit::Replace(body)),
-            (Some(twin), Existing::Update) => return self.edit(twin, Edit::Append { body, overwrite: true }),
+            (Some(twin), Existing::Replace | Existing::Update)
+                if opening.is_some() && opening != self.opening_of(twin) =>
+            {
+                return Err(late_access_policy().into());
+            }
+            (Some(twin), Existing::Replace) => return self.edit(twin, Edit::Replace(body), header),
+            (Some(twin), Existing::Update) => {
+                return self.edit(twin, Edit::Append { body, overwrite: true }, header);
+            }
             _ => {}
         }
         // Checked before the id, so that only those who could create it learn that it is taken.
         let creator = self.access.decide_creation(&id)?;
-        let mut changes = Vec::new();
-        let header = match stored {
-            None => Header::owned_by(creator),
-            Some(_) if live.is_some() && existing != Existing::Refuse => {
-                return Err(Refusal::Right(Right::Write).into());
-            }
-            Some(twin) if twin.is_live() || twin.id != id => {
-                return Err(Error::AlreadyExists(format!("the id {id} is taken")));
-            }
-            Some(remains) => {
-                _ = self.access.decide(Operation::Reclassify, remains)?;
-                // Erasing first moves the twin to the end of the order of creation.
-                changes.push(self.here(TenantChange::EraseTwin(id.clone())));
-                remains.header.clone()
-            }
-        };
         if self.tenant.twins.is_full() {
             return Err(Error::Unavailable(
                 "the index of this tenant is full until the server restarts".into(),
             ));
         }
-        let twin = Twin::new(id, header, body, self.now)?;
+        let mut twin = Twin::new(id.clone(), Header::owned_by(creator), body, self.now)?;
+        let mut changes = Vec::new();
+        match stored {
+            None => {}
+            Some(_) if live.is_some() && existing != Existing::Refuse => return Err(Refusal::Taken.into()),
+            Some(other) if other.is_live() || other.id != id => {
+                return Err(Error::AlreadyExists(format!("the id {id} is taken")));
+            }
+            Some(remains) => {
+                self.access.decide(Operation::Reclassify, remains).map_err(|_| Refusal::Taken)?;
+                self.access.decide_classes(remains, &twin)?;
+                twin.header = self.revived_header(&remains.header);
+                // Erasing first moves the twin to the end of the order of creation.
+                changes.push(self.here(TenantChange::EraseTwin(id)));
+            }
+        }
+        twin.header = self.changed_header(&twin, header)?;
         let grant = opening.map(|right| self.open_to_members(&twin, right)).transpose()?;
         changes.push(self.put_twin(twin));
         changes.extend(grant.flatten());
         Ok((Outcome::Created, changes))
     }
 
+    /// The strongest right that a permission by id gives to every member.
+    fn opening_of(&self, twin: &Twin) -> Option<Right> {
+        let permissions = self.tenant.rules.permissions.on_twin(twin.uuid).iter();
+        permissions.filter(|it| it.assignee == Subject::AUTHENTICATED).map(|it| it.right).max()
+    }
+
     fn open_to_members(&self, twin: &Twin, right: Right) -> Result<Option<Change>, Error> {
-        _ = self.access.decide(Operation::Share, twin)?;
+        self.access.decide(Operation::Share, twin)?;
         let permission =
             self.new_permission(None, Target::Twin(twin.id.clone()), Subject::AUTHENTICATED, right)?;
         let is_new = !self
@@ -154,13 +167,12 @@ impl Scene<'_> {
         Ok(is_new.then(|| self.here(TenantChange::PutPermission(Arc::new(permission)))))
     }
 
-    fn edit(&self, twin: &Twin, edit: Edit) -> Decided<Outcome> {
-        let (changed, report) = edit.apply(twin, self.now)?;
-        _ = self.access.decide_change(twin, &changed)?;
+    fn edit(&self, twin: &Twin, edit: Edit, header: &HeaderChange) -> Decided<Outcome> {
+        let (changed, report) = self.access.edit(twin, edit, self.now)?;
         if !Attributes::named(&changed.attributes, &Iri::trusted(SPECIFIC_ACCESS_POLICY)).is_empty() {
-            let reason = "takes effect only when an entity is created; use the permission routes";
-            return Err(Invalid::new(reason).at("specificAccessPolicy").into());
+            return Err(late_access_policy().into());
         }
+        let changed = Twin { header: self.changed_header(twin, header)?, ..changed };
         Ok((Outcome::Changed(report), vec![self.put_twin(changed)]))
     }
 
@@ -173,6 +185,11 @@ impl Scene<'_> {
         let erased = permissions.map(|permission| TenantChange::ErasePermission(permission.id.clone()));
         erased.chain([TenantChange::EraseTwin(twin.id.clone())]).map(|change| self.here(change)).collect()
     }
+}
+
+fn late_access_policy() -> Invalid {
+    Invalid::new("takes effect only when an entity is created; use the permission routes")
+        .at("specificAccessPolicy")
 }
 
 /// Removes Stellio's `specificAccessPolicy` from a new twin, and returns the right that it asks for.

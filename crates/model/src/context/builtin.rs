@@ -15,7 +15,8 @@ pub const AUTHORIZATION_URL: &str = "https://easy-global-market.github.io/ngsild
 pub const SPECIFIC_ACCESS_POLICY: &str =
     "https://ontology.eglobalmark.com/authorization#specificAccessPolicy";
 
-pub(super) const DEFAULT_VOCABULARY: &str = "https://uri.etsi.org/ngsi-ld/default-context/";
+/// Where the names go that no term defines.
+pub const DEFAULT_VOCABULARY: &str = "https://uri.etsi.org/ngsi-ld/default-context/";
 const NGSI_LD: &str = "https://uri.etsi.org/ngsi-ld/";
 const GEOJSON: &str = "https://purl.org/geojson/vocab#";
 const AUTHORIZATION: &str = "https://ontology.eglobalmark.com/authorization#";

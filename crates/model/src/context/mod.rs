@@ -10,7 +10,7 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 use std::sync::{Arc, LazyLock};
 
-pub use builtin::{AUTHORIZATION_URL, CORE_URL, SPECIFIC_ACCESS_POLICY};
+pub use builtin::{AUTHORIZATION_URL, CORE_URL, DEFAULT_VOCABULARY, SPECIFIC_ACCESS_POLICY};
 pub use process::{Documents, Unresolved};
 
 use crate::json::Json;

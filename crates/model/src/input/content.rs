@@ -17,7 +17,7 @@ pub(super) fn is_null(content: &Json) -> bool {
 
 /// Checks content against its kind and packs it.
 pub(super) fn pack(kind: Kind, content: &Json) -> Result<Value, Invalid> {
-    if is_null(content) {
+    if is_null(content) || kind == Kind::Property && deletes_a_member(content) {
         return Err(misplaced_null());
     }
     match kind {
@@ -45,6 +45,12 @@ pub(super) fn pack(kind: Kind, content: &Json) -> Result<Value, Invalid> {
     Value::pack(content)
 }
 
+fn deletes_a_member(content: &Json) -> bool {
+    content
+        .as_object()
+        .is_some_and(|members| members.values().any(|value| value == NULL || deletes_a_member(value)))
+}
+
 fn list(content: &Json) -> Result<&Vec<Json>, Invalid> {
     content.as_array().ok_or_else(|| json::expected("an array", content))
 }
@@ -70,13 +76,11 @@ fn check_language_map(content: &Json) -> Result<(), Invalid> {
 pub(super) fn merge(old: Json, patch: Json) -> Json {
     let Json::Object(patch) = patch else { return patch };
     let mut merged = if let Json::Object(old) = old { old } else { Object::new() };
-    for (key, value) in patch {
-        if value == NULL {
-            merged.shift_remove(&key);
-        } else {
-            let slot = merged.entry(key).or_insert(Json::Null);
-            *slot = merge(slot.take(), value);
-        }
+    // In one pass: each removal on its own would shift all the members after it.
+    merged.retain(|key, _| patch.get(key).is_none_or(|value| value != NULL));
+    for (key, value) in patch.into_iter().filter(|(_, value)| value != NULL) {
+        let slot = merged.entry(key).or_insert(Json::Null);
+        *slot = merge(slot.take(), value);
     }
     Json::Object(merged)
 }

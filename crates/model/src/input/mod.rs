@@ -9,7 +9,7 @@ mod reader;
 
 pub(crate) use draft::Depth;
 pub use draft::Draft;
-pub use reader::{Reader, reads_as_plain_value};
+pub use reader::{Reader, can_name_sub_attribute, reads_as_plain_value};
 
 use crate::{Attributes, DateTime, Invalid, Iri, Scope};
 

@@ -178,6 +178,16 @@ impl<'a> Reader<'a> {
     }
 }
 
+/// Whether the name is free inside an attribute, where NGSI-LD keeps some for its own members.
+pub fn can_name_sub_attribute(name: &str, context: &Context) -> bool {
+    let is_member = |term| {
+        Kind::holding(term).is_some()
+            || PLAIN_MEMBERS.contains(&term)
+            || ["instanceId", "entity", "entityList"].contains(&term)
+    };
+    context.key(name).is_ok_and(|key| !key.term().is_some_and(is_member))
+}
+
 /// Whether the concise form may shrink a Property to this value: whether it would read back the same.
 pub fn reads_as_plain_value(json: &Json) -> bool {
     !(json.as_object().is_some_and(is_instance) || is_instances(json) || Geometry::is_meant_by(json))

@@ -5,6 +5,7 @@ use super::literal::{self, Literal, Scalar};
 use super::path::Path;
 use super::{Pattern, Scan, Selection};
 use crate::context::Context;
+use crate::json::{self, Json};
 use crate::{Entity, Invalid, Iri, limits};
 
 /// The `q` parameter: a condition on attribute values.
@@ -48,12 +49,43 @@ impl Condition {
         Cursor::parse(text, |cursor| Selection::read(cursor, &["|"], &mut term)).map(Self)
     }
 
+    /// One comparison of a find query, such as `"$gt": 5`. `literal` reads each value of the operand.
+    pub(super) fn comparing(
+        path: Path,
+        operator: &str,
+        operand: &Json,
+        literal: fn(&Json) -> Result<Literal, Invalid>,
+    ) -> Result<Self, Invalid> {
+        let orders = |accepts| literal(operand).map(|value| Test::Orders { value, accepts });
+        let equals = |items: &[Json], negated| {
+            items
+                .iter()
+                .map(literal)
+                .collect::<Result<_, _>>()
+                .map(|list| Test::Equals { values: Values::List(list), negated })
+        };
+        let test = match operator {
+            "$eq" | "$ne" => equals(std::slice::from_ref(operand), operator == "$ne")?,
+            "$in" | "$nin" => equals(json::one_or_many(operand), operator == "$nin")?,
+            "$gt" => orders(Ordering::is_gt)?,
+            "$gte" => orders(Ordering::is_ge)?,
+            "$lt" => orders(Ordering::is_lt)?,
+            "$lte" => orders(Ordering::is_le)?,
+            "$like" => Test::Matches { pattern: Pattern::like(json::text(operand)?)?, negated: false },
+            "$match" => Test::Matches { pattern: Pattern::parse(json::text(operand)?)?, negated: false },
+            "$exists" => Test::Exists,
+            _ => return Err(Invalid::new("is not an operator that applies here")),
+        };
+        Ok(Self(Selection::Is(Term { path, test })))
+    }
+
     /// Whether the entity satisfies the condition.
     pub fn matches(&self, entity: &dyn Entity, scan: &Scan<'_>) -> Result<bool, Invalid> {
         self.0.try_holds(&|term: &Term| {
             let mut budget = Ok(());
             let found = term.path.any(entity, scan, &mut |stored| {
-                budget = scan.spend(stored.len() * term.test.comparisons());
+                budget =
+                    scan.spend(stored.iter().map(|item| term.test.cost(item)).fold(0, usize::saturating_add));
                 budget.is_err() || term.test.accepts(stored)
             })?;
             budget.map(|()| found)
@@ -94,9 +126,10 @@ impl Test {
         }
     }
 
-    fn comparisons(&self) -> usize {
-        match self {
-            Self::Equals { values: Values::List(values), .. } => values.len(),
+    fn cost(&self, stored: &Scalar<'_>) -> usize {
+        match (self, stored) {
+            (Self::Equals { values: Values::List(values), .. }, _) => values.len(),
+            (Self::Matches { pattern, .. }, Scalar::Text(text)) => pattern.cost(text),
             _ => 1,
         }
     }

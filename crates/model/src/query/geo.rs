@@ -1,6 +1,4 @@
-use std::panic::{AssertUnwindSafe, catch_unwind};
-
-use geo::{Contains, Intersects, Relate};
+use geo::{Intersects, Relate};
 
 use super::Scan;
 use crate::geometry::{self, Shape};
@@ -124,23 +122,19 @@ impl GeoQuery {
                 let (own, other) = (geometry.positions(), reference.positions);
                 scan.spend((own + other + own.saturating_mul(other) / 16) / 4)?;
                 let shape = geometry.shape()?;
-                // Self-crossing polygons are accepted as data, and `geo` may panic when relating them.
-                catch_unwind(AssertUnwindSafe(|| self.relates(&shape))).map_err(|_| {
-                    Invalid::new("the relation is undefined for a polygon that crosses itself").at("georel")
-                })
+                geometry::guarded(|| self.relates(&shape))
             }
         }
     }
 
     fn relates(&self, shape: &Shape) -> bool {
         let reference = &self.reference.shape;
-        match (self.relation, shape) {
-            (Relation::Within, Shape::Point(point)) => reference.contains(point),
-            (Relation::Within, _) => shape.relate(reference).is_within(),
-            (Relation::Contains, _) => shape.relate(reference).is_contains(),
-            (Relation::Overlaps, _) => shape.relate(reference).is_overlaps(),
-            (Relation::Equals, _) => shape == reference || shape.relate(reference).is_equal_topo(),
-            (Relation::Disjoint, _) => !shape.intersects(reference),
+        match self.relation {
+            Relation::Within => geometry::is_within(shape, reference),
+            Relation::Contains => geometry::is_within(reference, shape),
+            Relation::Overlaps => shape.relate(reference).is_overlaps(),
+            Relation::Equals => shape == reference || shape.relate(reference).is_equal_topo(),
+            Relation::Disjoint => !shape.intersects(reference),
             _ => shape.intersects(reference),
         }
     }

@@ -7,7 +7,7 @@ use serde_json::Number;
 
 use super::cursor::Cursor;
 use crate::context::Context;
-use crate::json::Json;
+use crate::json::{self, Json};
 use crate::{Invalid, Iri, Timestamp, quote};
 
 /// A stored value, or one item of a stored array.
@@ -46,6 +46,19 @@ pub(super) enum Literal {
 }
 
 impl Literal {
+    /// A value written as JSON. A string that is a full date and time compares as one.
+    pub(super) fn of(json: &Json) -> Result<Self, Invalid> {
+        match json {
+            Json::Bool(value) => Ok(Self::Bool(*value)),
+            Json::Number(value) => Ok(Self::Number(value.clone())),
+            Json::String(text) => Ok(match Timestamp::parse_leniently(text).filter(|_| text.contains('T')) {
+                Some(instant) => Self::Instant(instant),
+                None => Self::Text { text: text.clone(), expanded: Context::core().expand(text).ok() },
+            }),
+            other => Err(json::expected("a string, a number or a boolean", other)),
+        }
+    }
+
     /// Reads one value. With `expand`, a word stands for its IRI.
     pub(super) fn read(cursor: &mut Cursor<'_>, context: &Context, expand: bool) -> Result<Self, Invalid> {
         let text = |text: String| match context.expand(&text).ok() {
@@ -111,7 +124,7 @@ impl Literal {
 }
 
 /// A total order that is exact for integers too large for a double.
-pub(super) fn compare_numbers(first: &Number, second: &Number) -> Ordering {
+pub fn compare_numbers(first: &Number, second: &Number) -> Ordering {
     let rough = |number: &Number| number.as_f64().unwrap_or_default();
     let exact = |number: &Number| number.as_i128().unwrap_or_else(|| rough(number) as i128);
     rough(first)

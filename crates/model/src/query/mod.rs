@@ -2,6 +2,7 @@
 
 mod condition;
 mod cursor;
+mod find;
 mod geo;
 mod literal;
 mod order;
@@ -13,7 +14,9 @@ mod selection;
 use std::cell::Cell;
 
 pub use condition::Condition;
+pub use find::{Block, Fact, Find, Link, Tie};
 pub use geo::GeoQuery;
+pub use literal::compare_numbers;
 pub use order::{Order, SortKey};
 pub use pattern::Pattern;
 pub use projection::{Field, Projection};
@@ -66,7 +69,10 @@ impl Filter {
     pub fn matches_candidate(&self, entity: &dyn Entity, scan: &Scan<'_>) -> Result<bool, Invalid> {
         scan.spend(1 + self.attributes.len())?;
         if self.has_id_pattern() {
-            scan.spend(self.selectors.iter().map(|selector| 1 + selector.ids.len()).sum())?;
+            let cost = |it: &EntitySelector| {
+                1 + it.ids.len() + it.id_pattern.as_ref().map_or(0, |it| it.cost(entity.id().as_str()))
+            };
+            scan.spend(self.selectors.iter().map(cost).fold(0, usize::saturating_add))?;
             if !self.selectors.iter().any(|selector| selector.matches(entity)) {
                 return Ok(false);
             }
@@ -101,7 +107,8 @@ impl<'a> Scan<'a> {
         Self { follow, remaining: Cell::new(limits::QUERY_STEPS) }
     }
 
-    fn spend(&self, steps: usize) -> Result<(), Invalid> {
+    /// Counts work against the budget.
+    pub fn spend(&self, steps: usize) -> Result<(), Invalid> {
         let remaining = self.remaining.get().checked_sub(steps as u64).ok_or_else(|| {
             Invalid::TooComplex(format!(
                 "the query takes more than {} steps; narrow it by type or scope, or simplify it",

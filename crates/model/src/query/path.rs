@@ -43,6 +43,14 @@ enum End {
 }
 
 impl Path {
+    pub(super) fn to_attribute(name: Iri) -> Self {
+        Self { names: vec![name], end: End::Content(Vec::new()) }
+    }
+
+    pub(super) fn to_member(member: &'static str) -> Self {
+        Self { names: Vec::new(), end: End::Member(member) }
+    }
+
     pub(super) fn read(cursor: &mut Cursor<'_>, context: &Context) -> Result<Self, Invalid> {
         let word = cursor.word("an attribute name", NAME_STOPS)?;
         // The dots of a full IRI do not separate steps.

@@ -197,6 +197,15 @@ fn running_out_of_steps_is_an_error_not_a_miss() {
 }
 
 #[test]
+fn a_large_pattern_on_a_long_text_is_refused_before_it_runs() {
+    let long = entity(json!({"id": "urn:e", "type": "T", "text": "ab".repeat(100_000)}));
+    let outcome =
+        |q| scanning(|scan| Condition::parse(q, &Context::core(), &[]).unwrap().matches(&long, scan));
+    assert!(matches!(outcome("text~=[ab]*a[ab]{3000}c"), Err(Invalid::TooComplex(_))));
+    assert_eq!(outcome("text~=^(ab)+$"), Ok(true));
+}
+
+#[test]
 fn geo_relations_read_from_entity_to_reference() {
     let square =
         |low: f64, high: f64| json!([[[low, low], [high, low], [high, high], [low, high], [low, low]]]);
@@ -212,6 +221,7 @@ fn geo_relations_read_from_entity_to_reference() {
         (&car(), "intersects", "Polygon", bow_tie, true),
         (&field, "within", "Polygon", square(0.0, 4.0), true),
         (&field, "contains", "Polygon", square(0.0, 4.0), false),
+        (&field, "within", "MultiPolygon", json!([square(0.0, 4.0), square(2.0, 6.0)]), true),
         (&field, "contains", "Point", json!([2, 2]), true),
         (&field, "overlaps", "Polygon", square(2.0, 4.0), true),
         (&field, "overlaps", "Polygon", square(0.0, 4.0), false),

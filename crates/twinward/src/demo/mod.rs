@@ -2,12 +2,13 @@
 
 use std::net::Ipv4Addr;
 
-use twinward_hub::{Credential, Existing, Hub, NewUser, Profile, Secret, Session, TwinWrite};
+use serde_json::json;
+use twinward_hub::{Credential, Existing, Hub, NewGroup, NewUser, Profile, Secret, Session, TwinWrite};
 use twinward_model::context::Context;
 use twinward_model::input::Reader;
 use twinward_model::json::Object;
 use twinward_model::{Iri, UserId};
-use twinward_policy::{Class, Right, Role, Standing, Subject, Target, TargetScope};
+use twinward_policy::{AclText, Class, Right, Role, Standing, Subject, Target, TargetScope};
 
 struct Person {
     id: UserId,
@@ -34,22 +35,37 @@ pub(crate) async fn build(hub: &Hub, admin_password: Secret, url: &str) -> anyho
         .await?;
     }
 
-    let name = "Meter maintenance".to_owned();
-    let crew = hub
-        .create_group(&admin, name, "Services the meters of the north".to_owned(), [contractor.id].into())
-        .await?;
+    let crew = NewGroup {
+        name: "Maintenance crew".to_owned(),
+        members: [contractor.id].into(),
+        ..NewGroup::default()
+    };
+    let crew = hub.create_group(&admin, crew).await?;
     let class = |kind: &str, scope: &str| {
         let (types, scopes) = (vec![context.expand(kind)?], vec![TargetScope::parse(scope)?]);
-        anyhow::Ok(Target::Class(Class { types: Some(types), scopes: Some(scopes) }))
+        anyhow::Ok(Class { types: Some(types), scopes: Some(scopes) })
     };
+    let vehicles = class("Vehicle", "/Quillhaven/#")?;
     let own_meter = Target::Twin(Iri::parse("urn:ngsi-ld:Meter:alder-court-2")?);
     for (assigner, target, assignee, right) in [
-        (&admin, class("Building", "/Quillhaven/#")?, Subject::AUTHENTICATED, Right::Read),
-        (&admin, class("Meter", "/Quillhaven/North")?, Subject::of(crew), Right::Write),
+        (&admin, Target::Class(class("Building", "/Quillhaven/#")?), Subject::AUTHENTICATED, Right::Read),
+        (&admin, Target::Class(class("Meter", "/Quillhaven/North")?), Subject::of(crew), Right::Write),
+        (&admin, Target::Class(vehicles.clone()), Subject::PUBLIC, Right::Read),
         (&operator.session, own_meter, Subject::of(resident.id), Right::Read),
     ] {
         hub.create_permission(assigner, None, target, assignee, right).await?;
     }
+
+    let statements = json!([
+        {"condition": {"$in": [crew, "$user.groups"]}, "rules": [{"effect": "Deny", "action": "Read", "resources": ".location"}]},
+        {"condition": {}, "rules": [
+            {"effect": "Deny", "action": "Read", "resources": [".*", "-*->"]},
+            {"effect": "Blur", "action": "Read", "resources": ".location", "params": {"meters": 1000}},
+        ]},
+    ]);
+    let description =
+        "The crew sees all but where a vehicle is; the public sees only roughly that".to_owned();
+    hub.create_acl(&admin, AclText::check(description, Some(vehicles), statements, &context)?.0).await?;
     Ok(tour(url, [&operator, &contractor, &resident].map(|person| person.credential.as_str())))
 }
 
@@ -72,6 +88,7 @@ async fn enrol(hub: &Hub, admin: &Session, login: &str, role: Role) -> anyhow::R
 
 fn tour(url: &str, [operator, contractor, resident]: [&str; 3]) -> String {
     let meters = format!("'{url}/ngsi-ld/v1/entities?type=Meter&format=keyValues'");
+    let van = format!("'{url}/ngsi-ld/v1/entities/urn:ngsi-ld:Vehicle:van?format=keyValues'");
     format!(
         "
 The invented town of Quillhaven has buildings, meters and vehicles. Ask for its meters as three users.
@@ -82,6 +99,13 @@ The contractor services the two in the north:
   curl -u {contractor} {meters}
 The resident sees only their own:
   curl -u {resident} {meters}
+
+Now ask for one van. The operator sees all of it:
+  curl -u {operator} {van}
+The contractor sees its brand and fuel, but not where it is:
+  curl -u {contractor} {van}
+The resident, like any of the public, sees only where it is, to the nearest kilometre:
+  curl -u {resident} {van}
 "
     )
 }

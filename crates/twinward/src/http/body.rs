@@ -1,3 +1,4 @@
+use std::io;
 use std::time::Duration;
 
 use axum::extract::{FromRequest, Request};
@@ -11,6 +12,7 @@ use twinward_model::{Invalid, quote};
 use super::{JSON, Problem, heavy};
 
 pub(crate) const BODY_BYTES: usize = 16 << 20;
+const ANSWER_BYTES: usize = 256 << 20;
 /// Parsing more than this takes long enough to hold up other requests.
 const LIGHT_BYTES: usize = 64 << 10;
 const DISCARD_FOR: Duration = Duration::from_secs(1);
@@ -50,14 +52,17 @@ impl<S: Sync> FromRequest<S> for Body {
 }
 
 impl Body {
+    pub(crate) fn require(&self, accepted: &[&str]) -> Result<(), Problem> {
+        if accepted.contains(&self.media_type.as_str()) {
+            return Ok(());
+        }
+        let (given, accepted) = (quote(&self.media_type), accepted.join(" or "));
+        Err(unsupported(&format!("Content-Type: {given} is not supported here; send {accepted}")))
+    }
+
     /// Parses the body, which must have one of the `accepted` media types.
     pub(crate) fn json(&self, accepted: &[&str]) -> Result<Json, Problem> {
-        if !accepted.contains(&self.media_type.as_str()) {
-            let (given, accepted) = (quote(&self.media_type), accepted.join(" or "));
-            return Err(unsupported(&format!(
-                "Content-Type: {given} is not supported here; send {accepted}"
-            )));
-        }
+        self.require(accepted)?;
         let parse = || json::parse(&self.bytes);
         let parsed = if self.bytes.len() > LIGHT_BYTES { heavy(parse) } else { parse() };
         parsed.map_err(|error| match str::from_utf8(&self.bytes) {
@@ -94,5 +99,25 @@ impl<S: Sync, T: DeserializeOwned> FromRequest<S> for Typed<T> {
             object @ Json::Object(_) => Ok(Self(decode(object)?)),
             other => Err(json::expected("an object", &other).into()),
         }
+    }
+}
+
+/// The body of an answer, which fails rather than outgrow its limit.
+#[derive(Default)]
+pub(crate) struct Bounded(pub(crate) Vec<u8>);
+
+impl io::Write for Bounded {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.0.len() + bytes.len() > ANSWER_BYTES {
+            return Err(io::Error::other(format!(
+                "the answer is larger than {ANSWER_BYTES} bytes; ask for less at once"
+            )));
+        }
+        self.0.extend_from_slice(bytes);
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
     }
 }

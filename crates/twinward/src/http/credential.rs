@@ -8,12 +8,15 @@ use axum::http::{HeaderMap, HeaderName};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use twinward_hub::{Credential, Error, Session};
-use twinward_model::{Invalid, TenantName};
+use twinward_model::{Invalid, TenantName, json};
+use twinward_policy::RequestContext;
 
 use super::observe::SignedIn;
 use super::{App, Problem};
 
 pub(super) const TENANT_HEADER: HeaderName = HeaderName::from_static("ngsild-tenant");
+const CONTEXT_HEADER: HeaderName = HeaderName::from_static("twinward-context");
+const CONTEXT_BYTES: usize = 8192;
 
 /// The request's session. Handlers take it first, so that nothing else is done for a stranger.
 pub(crate) struct Signed(pub(crate) Session);
@@ -33,6 +36,9 @@ impl FromRequestParts<Arc<App>> for Signed {
         let malformed =
             Error::Unauthenticated("the Authorization header is neither Basic nor Bearer, or is malformed");
         let session = app.hub.sign_in(credential.ok_or(malformed)?, tenant, address).await?;
+        let context = single_header(&parts.headers, &CONTEXT_HEADER)?.map(request_context).transpose();
+        let session =
+            session.in_context(context.map_err(|fault| fault.at("Twinward-Context"))?.unwrap_or_default());
         if let Some(SignedIn(slot)) = parts.extensions.get() {
             _ = slot.set(session.clone());
         }
@@ -41,10 +47,7 @@ impl FromRequestParts<Arc<App>> for Signed {
 }
 
 /// With two values, a proxy and this server could each believe a different one.
-pub(crate) fn single_header<'a>(
-    headers: &'a HeaderMap,
-    name: &HeaderName,
-) -> Result<Option<&'a str>, Invalid> {
+fn single_header<'a>(headers: &'a HeaderMap, name: &HeaderName) -> Result<Option<&'a str>, Invalid> {
     let mut values = headers.get_all(name).iter();
     match (values.next(), values.next()) {
         (None, _) => Ok(None),
@@ -53,6 +56,15 @@ pub(crate) fn single_header<'a>(
         }
         _ => Err(Invalid::new("is sent more than once").at(name)),
     }
+}
+
+fn request_context(header: &str) -> Result<RequestContext, Invalid> {
+    if header.len() > CONTEXT_BYTES {
+        return Err(Invalid::new(format!("is longer than {CONTEXT_BYTES} bytes")));
+    }
+    RequestContext::parse(
+        json::parse(header.as_bytes()).map_err(|error| Invalid::new(format!("is not JSON: {error}")))?,
+    )
 }
 
 fn credential(header: &str) -> Option<Credential> {

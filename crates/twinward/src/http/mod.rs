@@ -1,5 +1,6 @@
 //! What all APIs share: the router, credentials, bodies, parameters, errors and the request log.
 
+pub(crate) mod batch;
 mod body;
 mod credential;
 mod media;
@@ -17,17 +18,17 @@ use axum::http::{StatusCode, Uri};
 use axum::middleware::from_fn;
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
-pub(crate) use body::{BODY_BYTES, Body, Typed, decode};
+pub(crate) use body::{BODY_BYTES, Body, Bounded, Typed, decode};
 pub(crate) use credential::Signed;
 pub(crate) use media::{JSON, negotiate, ranked};
-pub(crate) use paging::{PAGING, page_headers, paging};
+pub(crate) use paging::{MAX_LIMIT, PAGING, page_headers, paging};
 pub(crate) use params::{NoParameters, Parameter, Parameters, Params, Values, encode, parameters};
 pub(crate) use problem::Problem;
 use tower_http::catch_panic::CatchPanicLayer;
 use tower_http::normalize_path::NormalizePath;
 use twinward_hub::{Contexts, Hub};
 
-use crate::{management, ngsi_ld, operations};
+use crate::{avatars, management, ngsi_ld, operations};
 
 pub(crate) struct App {
     pub(crate) hub: Hub,
@@ -39,7 +40,11 @@ pub(crate) type Router = utoipa_axum::router::OpenApiRouter<Arc<App>>;
 pub(crate) type Answer = Result<Response, Problem>;
 
 pub(crate) fn service(app: Arc<App>) -> NormalizePath<axum::Router> {
-    let apis = Router::new().merge(ngsi_ld::routes()).merge(management::routes()).merge(operations::routes());
+    let apis = Router::new()
+        .merge(ngsi_ld::routes())
+        .merge(avatars::routes())
+        .merge(management::routes())
+        .merge(operations::routes());
     let (router, paths) = apis.split_for_parts();
     let description = openapi::document(paths);
     let router = router

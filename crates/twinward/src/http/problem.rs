@@ -98,6 +98,7 @@ impl From<Error> for Problem {
             Error::NotFound(_) => Self::not_found(error),
             Error::NoSuchTenant(_) => named(StatusCode::NOT_FOUND, "NonexistentTenant"),
             Error::AlreadyExists(_) => named(StatusCode::CONFLICT, "AlreadyExists"),
+            Error::InUse(_) => named(StatusCode::CONFLICT, "Conflict"),
             Error::Redundant(id) => named(StatusCode::SEE_OTHER, "Conflict")
                 .with(LOCATION, format!("/ngsi-ld/v1/auth/permissions/{}", encode(id.as_str()))),
             Error::ContextUnavailable(_) => named(StatusCode::SERVICE_UNAVAILABLE, "LdContextNotAvailable"),

@@ -1,16 +1,14 @@
-//! The entities of one file, parsed one at a time.
+//! The entities of one JSON file, parsed one at a time.
 
-use std::io;
+use std::io::{self, BufRead};
 use std::path::{Path, PathBuf};
-use std::rc::Rc;
 
 use indicatif::ProgressBar;
-use serde::Deserialize;
 use twinward_model::json::{self, Json, Object};
-use twinward_model::{Invalid, limits};
+use twinward_model::{Invalid, limits, quote};
 
-use super::source;
-use super::split::{Piece, Splitter};
+use super::source::{self, Source};
+use super::split::{Piece, Role, Splitter};
 
 /// An entity or the reason why it cannot be read, and the line where it starts.
 pub(super) struct Parsed {
@@ -19,24 +17,40 @@ pub(super) struct Parsed {
 }
 
 pub(super) fn read(path: &Path, progress: &ProgressBar) -> io::Result<impl Iterator<Item = Parsed> + use<>> {
-    let is_json_lines = path
-        .extension()
-        .is_some_and(|it| it.eq_ignore_ascii_case("jsonl") || it.eq_ignore_ascii_case("ndjson"));
-    let mut graph = Graph { path: path.to_owned(), head: None, context: Ok(None) };
-    Ok(Splitter::new(source::open(path, progress)?, is_json_lines).map(move |piece| {
-        let entity = parse(&piece).and_then(|entity| graph.complete(entity, piece.graph_head.as_ref()));
-        Parsed { line: piece.line, entity }
+    let Source { text, is_transcoded } = source::open(path, progress)?;
+    let mut graphs = Graphs { path: path.to_owned(), ahead: None, context: Ok(None) };
+    Ok(split(path, text).filter_map(move |piece| {
+        let entity = match piece.role {
+            Role::Alone => parse(&piece, is_transcoded).and_then(unwrap_single_graph),
+            Role::InGraph => graphs
+                .context
+                .clone()
+                .and_then(|context| Ok(in_context(parse(&piece, is_transcoded)?, context))),
+            Role::GraphHead => {
+                graphs.context = graphs.context_of(&piece);
+                return None;
+            }
+            Role::GraphEnvelope => Err(graphs.check(&piece).err()?),
+        };
+        Some(Parsed { line: piece.line, entity })
     }))
 }
 
-fn parse(piece: &Piece) -> Result<Object, Invalid> {
+fn split(path: &Path, text: Box<dyn BufRead>) -> Splitter<Box<dyn BufRead>> {
+    Splitter::new(text, source::has_extension(path, &["jsonl", "ndjson"]))
+}
+
+fn parse(piece: &Piece, is_transcoded: bool) -> Result<Object, Invalid> {
     let bytes = piece.bytes.as_ref().map_err(Invalid::new)?;
-    if let Err(error) = str::from_utf8(bytes) {
-        let lines = bytes.iter().take(error.valid_up_to()).filter(|byte| **byte == b'\n').count() as u64;
-        return Err(Invalid::new(format!(
-            "line {} is not UTF-8; save the file as UTF-8",
-            piece.line + lines
-        )));
+    match str::from_utf8(bytes) {
+        Ok(text) => source::check_transcoding(text, is_transcoded)?,
+        Err(error) => {
+            let lines = bytes.iter().take(error.valid_up_to()).filter(|byte| **byte == b'\n').count() as u64;
+            return Err(Invalid::new(format!(
+                "line {} is not UTF-8; save the file as UTF-8",
+                piece.line + lines
+            )));
+        }
     }
     let json = json::parse(bytes).map_err(|error| {
         let message = error.to_string();
@@ -62,47 +76,69 @@ fn depth(json: &Json) -> usize {
     }
 }
 
-/// Gives the entities of a JSON-LD `@graph` the context of the document around them.
-struct Graph {
+fn in_context(mut entity: Object, outer: Option<Json>) -> Object {
+    if let Some(outer) = outer {
+        let own = entity.shift_remove("@context");
+        entity.insert(
+            "@context".to_owned(),
+            [&outer].into_iter().chain(&own).flat_map(json::one_or_many).cloned().collect(),
+        );
+    }
+    entity
+}
+
+/// The `@context` of a document that has a `@graph`. Any other data in it would be lost.
+fn envelope_context(mut document: Object) -> Result<Option<Json>, Invalid> {
+    match document.keys().find(|key| !["@context", "@graph", "@id"].contains(&key.as_str())) {
+        Some(key) => Err(Invalid::new(format!(
+            "{} stands beside @graph, and only the entities inside that are read",
+            quote(key)
+        ))),
+        None => Ok(document.shift_remove("@context")),
+    }
+}
+
+fn unwrap_single_graph(document: Object) -> Result<Object, Invalid> {
+    match document.get("@graph").cloned() {
+        Some(Json::Object(entity)) => Ok(in_context(entity, envelope_context(document)?)),
+        _ => Ok(document),
+    }
+}
+
+/// Finds the context of each graph, which may stand after it.
+struct Graphs {
     path: PathBuf,
-    head: Option<Rc<[u8]>>,
+    /// A second reader of the file, which runs one graph ahead and keeps nothing but envelopes.
+    ahead: Option<Splitter<Box<dyn BufRead>>>,
+    /// That of the graph being read.
     context: Result<Option<Json>, Invalid>,
 }
 
-#[derive(Deserialize)]
-struct Document {
-    #[serde(rename = "@context")]
-    context: Option<Json>,
-}
-
-impl Graph {
-    fn complete(&mut self, mut entity: Object, head: Option<&Rc<[u8]>>) -> Result<Object, Invalid> {
-        let Some(head) = head else { return Ok(entity) };
-        if !self.head.as_ref().is_some_and(|known| Rc::ptr_eq(known, head)) {
-            self.context = self
-                .find_context(head)
-                .map_err(|error| Invalid::new(format!("cannot read the @context around it: {error}")));
-            self.head = Some(head.clone());
+impl Graphs {
+    fn context_of(&mut self, head: &Piece) -> Result<Option<Json>, Invalid> {
+        if self.ahead.is_none() && self.path.is_file() {
+            let again = source::open(&self.path, &ProgressBar::hidden())
+                .map_err(|error| Invalid::new(error.to_string()))?;
+            self.ahead = Some(split(&self.path, again.text));
         }
-        if let Some(outer) = self.context.clone()? {
-            let own = entity.shift_remove("@context");
-            entity.insert(
-                "@context".to_owned(),
-                [&outer].into_iter().chain(&own).flat_map(json::one_or_many).cloned().collect(),
-            );
+        let envelope =
+            self.ahead.as_mut().and_then(|ahead| ahead.find(|piece| piece.role == Role::GraphEnvelope));
+        // A broken envelope is reported where it ends. If its head names the context, its entities are still good.
+        match (envelope.map(|piece| parse(&piece, false)), parse(head, false)?.shift_remove("@context")) {
+            (Some(Ok(mut whole)), _) => Ok(whole.shift_remove("@context")),
+            (_, Some(context)) => Ok(Some(context)),
+            _ if self.ahead.is_none() => Ok(None),
+            _ => Err(Invalid::new("its @context is unknown, because the document around it is broken")),
         }
-        Ok(entity)
     }
 
-    fn find_context(&self, head: &[u8]) -> io::Result<Option<Json>> {
-        if let Document { context: Some(context) } = serde_json::from_slice(&[head, b"[]}"].concat())? {
-            return Ok(Some(context));
+    fn check(&self, envelope: &Piece) -> Result<(), Invalid> {
+        let context = envelope_context(parse(envelope, false).map_err(|fault| fault.at("around @graph"))?)?;
+        if self.context.as_ref().is_ok_and(|used| *used != context) {
+            return Err(Invalid::new(
+                "the @context after @graph was not applied; in a pipe it must come first",
+            ));
         }
-        // It may follow the graph, so read the file a second time, keeping nothing else.
-        if !self.path.is_file() {
-            return Err(io::Error::other("in a pipe, @context must come before @graph"));
-        }
-        let whole: Document = serde_json::from_reader(source::open(&self.path, &ProgressBar::hidden())?)?;
-        Ok(whole.context)
+        Ok(())
     }
 }

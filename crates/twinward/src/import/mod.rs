@@ -1,5 +1,6 @@
-//! `twinward import`: streams entities from files to a running server.
+//! `twinward import`: sends the entities and avatars in files to a running server.
 
+mod avatars;
 mod client;
 mod entities;
 mod source;
@@ -16,9 +17,10 @@ use twinward_model::context::CORE_URL;
 use twinward_model::json::{self, Json};
 use twinward_model::{Invalid, Iri, quote};
 
+use crate::avatars::turtle::Graph;
 use crate::cli::Import;
 
-const BATCH_ENTITIES: usize = 1000;
+const BATCH_ITEMS: usize = 1000;
 const BATCH_BYTES: usize = 4 << 20;
 /// The server bounds the contexts of one batch, and real files can have a different one in each entity.
 const BATCH_CONTEXTS: usize = 64;
@@ -47,33 +49,38 @@ pub(crate) fn run(options: &Import) -> anyhow::Result<()> {
     Ok(())
 }
 
-/// Where an entity stands, for messages.
+/// Where an item stands, for messages.
 #[derive(Clone, Copy)]
 struct Place<'a> {
     path: &'a Path,
-    line: u64,
-    /// Its number among the entities of the file, from 1.
+    /// The line where an entity starts. An avatar has none, since Turtle may describe it in many places.
+    line: Option<u64>,
+    /// Its number among the items of the file, from 1.
     number: u64,
 }
 
 impl std::fmt::Display for Place<'_> {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(formatter, "{}:{}: entity {}", self.path.display(), self.line, self.number)
+        match self.line {
+            Some(line) => write!(formatter, "{}:{line}: entity {}", self.path.display(), self.number),
+            None => write!(formatter, "{}: avatar {}", self.path.display(), self.number),
+        }
     }
 }
 
 #[derive(Default)]
 struct Batch<'a> {
-    entities: Vec<String>,
+    /// Each id, with its item as JSON text.
+    items: Vec<(String, String)>,
+    are_avatars: bool,
     bytes: usize,
-    contexts: Vec<Json>,
+    contexts: Vec<Option<Json>>,
     /// By id, which is how the server reports a fault. So no id is in a batch twice.
     places: HashMap<String, Place<'a>>,
-    first: Option<Place<'a>>,
 }
 
 struct Importer<'a> {
-    client: Client,
+    client: Client<'a>,
     progress: ProgressBar,
     default_context: Json,
     batch: Batch<'a>,
@@ -84,33 +91,71 @@ struct Importer<'a> {
 impl<'a> Importer<'a> {
     /// A fault in the file is reported and the import goes on. Only a fault of the server ends it.
     fn file(&mut self, path: &'a Path) -> anyhow::Result<()> {
-        let entities = match entities::read(path, &self.progress) {
-            Ok(entities) => entities,
-            Err(error) => {
-                self.report(format_args!("{}: {error}", path.display()));
-                return Ok(());
-            }
+        let are_avatars = avatars::is_turtle(path);
+        if are_avatars != self.batch.are_avatars {
+            self.flush()?;
+            self.batch.are_avatars = are_avatars;
+        }
+        let outcome = match are_avatars {
+            true => avatars::read(path, &self.progress).map(|graph| self.turtle(path, &graph)),
+            false => entities::read(path, &self.progress)
+                .map(|entities| self.json(path, entities))
+                .map_err(Into::into),
         };
-        let mut is_empty = true;
-        for (number, Parsed { line, entity }) in (1..).zip(entities) {
-            is_empty = false;
-            let place = Place { path, line, number };
+        outcome.unwrap_or_else(|unreadable| {
+            self.report(format_args!("{}: {unreadable}", path.display()));
+            Ok(())
+        })
+    }
+
+    fn json(&mut self, path: &'a Path, entities: impl Iterator<Item = Parsed>) -> anyhow::Result<()> {
+        let mut entities = (1..).zip(entities).peekable();
+        if entities.peek().is_none() {
+            self.note(format_args!("{}: holds no entity", path.display()));
+        }
+        for (number, Parsed { line, entity }) in entities {
+            let place = Place { path, line: Some(line), number };
             match entity.and_then(|entity| Ok((id_of(&entity)?, entity))) {
-                Ok((id, entity)) => self.add(place, id, entity)?,
+                Ok((id, mut entity)) => {
+                    entity.entry("@context").or_insert_with(|| self.default_context.clone());
+                    self.add(place, id, &entity)?;
+                }
                 Err(fault) => self.report(format_args!("{place}: {fault}")),
             }
-        }
-        if is_empty {
-            self.progress.suspend(|| eprintln!("{}: holds no entity", path.display()));
         }
         Ok(())
     }
 
-    fn add(&mut self, place: Place<'a>, id: String, mut entity: json::Object) -> anyhow::Result<()> {
-        let context = entity.entry("@context").or_insert_with(|| self.default_context.clone()).clone();
-        let text = serde_json::to_string(&entity)?;
-        let batch = &self.batch;
-        if batch.entities.len() == BATCH_ENTITIES
+    fn turtle(&mut self, path: &'a Path, graph: &Graph) -> anyhow::Result<()> {
+        let loaded = avatars::ontology(graph)
+            .map_err(Into::into)
+            .and_then(|it| it.map(|it| self.client.send_ontology(it)).transpose());
+        match loaded {
+            Ok(Some(())) => {
+                self.note(format_args!("{}: its subclass links are loaded as an ontology", path.display()))
+            }
+            Ok(None) if graph.has_schema() => {
+                self.note(format_args!("{}: its classes and properties are skipped", path.display()))
+            }
+            Ok(None) => {}
+            Err(error) => {
+                self.report(format_args!("{}: its subclass links are not loaded: {error}", path.display()))
+            }
+        }
+        for (number, (iri, avatar)) in (1..).zip(graph.avatars()) {
+            let place = Place { path, line: None, number };
+            match avatar {
+                Ok(avatar) => self.add(place, iri.to_owned(), &avatar)?,
+                Err(fault) => self.report(format_args!("{place} {}: {fault}", quote(iri))),
+            }
+        }
+        Ok(())
+    }
+
+    fn add(&mut self, place: Place<'a>, id: String, item: &json::Object) -> anyhow::Result<()> {
+        let (text, context, batch) =
+            (serde_json::to_string(item)?, item.get("@context").cloned(), &self.batch);
+        if batch.items.len() == BATCH_ITEMS
             || batch.bytes + text.len() > BATCH_BYTES
             || batch.contexts.len() == BATCH_CONTEXTS
             || batch.places.contains_key(&id)
@@ -121,23 +166,26 @@ impl<'a> Importer<'a> {
             self.batch.contexts.push(context);
         }
         self.batch.bytes += text.len();
-        self.batch.entities.push(text);
+        self.batch.items.push((id.clone(), text));
         self.batch.places.insert(id, place);
-        self.batch.first.get_or_insert(place);
         Ok(())
     }
 
     fn flush(&mut self) -> anyhow::Result<()> {
-        let batch = std::mem::take(&mut self.batch);
-        let Some(first) = batch.first else { return Ok(()) };
-        let faults = self
-            .client
-            .send(&batch.entities)
-            .map_err(|error| error.context(format!("stopped at {first}")))?;
-        self.imported += batch.entities.len().saturating_sub(faults.len());
-        for (id, detail) in faults {
-            let place = batch.places.get(&id).unwrap_or(&first);
-            self.report(format_args!("{place} {}: {detail}", quote(&id)));
+        let next = Batch { are_avatars: self.batch.are_avatars, ..Batch::default() };
+        let Batch { items, are_avatars, places, .. } = std::mem::replace(&mut self.batch, next);
+        let Some(first) = items.first().and_then(|(id, _)| places.get(id)) else { return Ok(()) };
+        let faults =
+            if are_avatars { self.client.send_avatars(&items) } else { self.client.send_entities(&items) };
+        let faults = faults.map_err(|error| error.context(format!("stopped at {first}")))?;
+        self.imported += items.len().saturating_sub(faults.len());
+        for (id, problem) in faults {
+            self.report(format_args!(
+                "{} {}: {}",
+                places.get(&id).unwrap_or(first),
+                quote(&id),
+                problem.detail
+            ));
         }
         self.progress.set_message(format!("{} imported", self.imported));
         Ok(())
@@ -145,7 +193,11 @@ impl<'a> Importer<'a> {
 
     fn report(&mut self, fault: std::fmt::Arguments<'_>) {
         self.faults += 1;
-        self.progress.suspend(|| eprintln!("{fault}"));
+        self.note(fault);
+    }
+
+    fn note(&self, text: std::fmt::Arguments<'_>) {
+        self.progress.suspend(|| eprintln!("{text}"));
     }
 }
 

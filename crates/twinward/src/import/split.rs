@@ -5,27 +5,35 @@
 //! strings, so it can tell where the next entity starts, and one broken entity costs no other.
 
 use std::io::{self, BufRead};
-use std::rc::Rc;
 
 use crate::http::BODY_BYTES;
 
 /// Leaves room in a request for the context that the importer may add.
 const ENTITY_BYTES: usize = BODY_BYTES - (64 << 10);
 
-/// The text of what should be one entity.
+/// The text of what should be one JSON object.
 pub(super) struct Piece {
     pub(super) line: u64,
     pub(super) bytes: Result<Vec<u8>, String>,
-    /// The text of the enclosing document up to its `"@graph":`, if there is one.
-    pub(super) graph_head: Option<Rc<[u8]>>,
+    pub(super) role: Role,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Role {
+    /// An entity outside any graph.
+    Alone,
+    /// A document as far as its graph, which is shown empty. Its entities follow.
+    GraphHead,
+    InGraph,
+    /// The same document once it has ended, with what stood after the graph too.
+    GraphEnvelope,
 }
 
 enum Within {
     Top,
     Array,
-    Graph(Rc<[u8]>),
-    /// The rest of a document after its graph.
-    GraphTail,
+    /// The line where the document starts, and its text up to the graph.
+    Graph(u64, Vec<u8>),
     End,
 }
 
@@ -64,26 +72,25 @@ impl<R: BufRead> Splitter<R> {
             match (&self.within, byte) {
                 (Within::End, _) | (Within::Top, None) => return Ok(None),
                 (_, None) => return Err(io::Error::other("the file ends before its array is closed")),
-                (Within::GraphTail, Some(_)) => {
-                    self.scan(vec![b'{'])?;
-                    self.within = Within::Top;
-                }
                 (_, Some(byte)) if byte.is_ascii_whitespace() || byte == b',' => self.consume(byte),
                 // Files that were joined end to end keep their byte-order marks.
                 (Within::Top, Some(byte @ (0xEF | 0xBB | 0xBF))) => self.consume(byte),
                 (Within::Top, Some(b'[')) => self.enter(b'[', Within::Array),
                 (Within::Array, Some(b']')) => self.enter(b']', Within::Top),
-                (Within::Graph(_), Some(b']')) => self.enter(b']', Within::GraphTail),
-                (_, Some(_)) => {
-                    let line = self.line;
-                    let Some(bytes) = self.scan(Vec::new())? else { continue };
-                    let graph_head =
-                        if let Within::Graph(head) = &self.within { Some(Rc::clone(head)) } else { None };
-                    let too_large = format!("is larger than {ENTITY_BYTES} bytes, or is never closed");
-                    return Ok(Some(Piece {
-                        line,
-                        bytes: if bytes.len() > ENTITY_BYTES { Err(too_large) } else { Ok(bytes) },
-                        graph_head,
+                (Within::Graph(line, head), Some(b']')) => {
+                    let (line, head) = (*line, head.clone());
+                    self.enter(b']', Within::Array);
+                    let tail = self.scan(vec![b'{'])?;
+                    self.within = Within::Top;
+                    return Ok(Some(piece(line, [&head, &b"[]"[..], &tail].concat(), Role::GraphEnvelope)));
+                }
+                (within, Some(_)) => {
+                    let (line, was_in_graph) = (self.line, matches!(within, Within::Graph(..)));
+                    let text = self.scan(Vec::new())?;
+                    return Ok(Some(match self.within {
+                        Within::Graph(..) if was_in_graph => piece(line, text, Role::InGraph),
+                        Within::Graph(..) => piece(line, [&text, &b"[]}"[..]].concat(), Role::GraphHead),
+                        _ => piece(line, text, Role::Alone),
                     }));
                 }
             }
@@ -95,8 +102,8 @@ impl<R: BufRead> Splitter<R> {
         self.within = within;
     }
 
-    /// Consumes one value, inside the brackets already `open`. Returns `None` on entering a graph.
-    fn scan(&mut self, mut open: Vec<u8>) -> io::Result<Option<Vec<u8>>> {
+    /// Consumes one value, inside the brackets already `open`. It stops early on entering a graph.
+    fn scan(&mut self, mut open: Vec<u8>) -> io::Result<Vec<u8>> {
         let (first_line, first_column, is_top) = (self.line, self.column, matches!(self.within, Within::Top));
         let (mut text, mut previous) = (Vec::new(), 0);
         let (mut in_string, mut escaped) = (false, false);
@@ -112,8 +119,8 @@ impl<R: BufRead> Splitter<R> {
                 break;
             }
             if byte == b'[' && is_top && !in_string && open.len() == 1 && ends_with_graph_key(&text) {
-                self.enter(byte, Within::Graph(text.into()));
-                return Ok(None);
+                self.enter(byte, Within::Graph(first_line, text.clone()));
+                return Ok(text);
             }
             self.consume(byte);
             if text.len() <= ENTITY_BYTES {
@@ -138,8 +145,13 @@ impl<R: BufRead> Splitter<R> {
         if text.len() <= ENTITY_BYTES {
             text.truncate(text.trim_ascii_end().len());
         }
-        Ok(Some(text))
+        Ok(text)
     }
+}
+
+fn piece(line: u64, text: Vec<u8>, role: Role) -> Piece {
+    let too_large = || format!("is larger than {ENTITY_BYTES} bytes, or is never closed");
+    Piece { line, bytes: Some(text).filter(|text| text.len() <= ENTITY_BYTES).ok_or_else(too_large), role }
 }
 
 fn ends_with_graph_key(text: &[u8]) -> bool {
@@ -152,7 +164,7 @@ impl<R: BufRead> Iterator for Splitter<R> {
     fn next(&mut self) -> Option<Piece> {
         self.next_piece().unwrap_or_else(|error| {
             self.within = Within::End;
-            Some(Piece { line: self.line, bytes: Err(error.to_string()), graph_head: None })
+            Some(Piece { line: self.line, bytes: Err(error.to_string()), role: Role::Alone })
         })
     }
 }
@@ -202,8 +214,13 @@ mod tests {
     }
 
     #[test]
-    fn a_graph_is_streamed_and_its_tail_skipped() {
-        assert_eq!(split(r#"{"@graph" : [{"a":1},{"b":2}], "@context": {"x": "]"}} {"c":3}"#).len(), 3);
+    fn a_graph_is_streamed_between_its_head_and_its_envelope() {
+        let expected =
+            [r#"{"@graph" : []}"#, r#"{"a":1}"#, r#"{"@graph" : [], "@context": {"x": "]"}}"#, r#"{"c":3}"#];
+        assert_eq!(
+            split(r#"{"@graph" : [{"a":1}], "@context": {"x": "]"}} {"c":3}"#),
+            pieces(expected.map(|text| (1, text)))
+        );
     }
 
     #[test]

@@ -4,10 +4,11 @@ use axum::Json;
 use axum::extract::{Path, State};
 use axum::response::IntoResponse;
 use serde::{Deserialize, Serialize};
+use twinward_model::TwinRef;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
-use super::{Created, List, created, each, page, texts};
+use super::{Created, List, Twins, created, each, page, texts};
 use crate::http::{Answer, Params, Router, Shared, Signed, Typed, no_content, paging};
 
 pub(super) fn routes() -> Router {
@@ -15,6 +16,7 @@ pub(super) fn routes() -> Router {
         .routes(routes!(create_group, list_groups))
         .routes(routes!(read_group, delete_group))
         .routes(routes!(add_members, remove_members))
+        .routes(routes!(list_group_twins, add_group_twins, remove_group_twins))
 }
 
 /// A group to create.
@@ -28,6 +30,9 @@ struct NewGroup {
     /// The UUIDs of its members.
     #[serde(default)]
     users: Vec<String>,
+    /// The ids or UUIDs of twins that take it as their security group.
+    #[serde(default)]
+    avatars: Vec<String>,
 }
 
 /// A group.
@@ -58,9 +63,13 @@ struct Members {
 /// Create a group
 #[utoipa::path(post, path = "/securitygroup", tag = "Groups", request_body = NewGroup, responses((status = 201, description = "Created", body = Created)))]
 async fn create_group(Signed(session): Signed, State(app): Shared, Typed(group): Typed<NewGroup>) -> Answer {
-    let (name, members) =
-        (group.name.unwrap_or_else(|| group.desc.clone()), each("users", &group.users, str::parse)?);
-    Ok(created("/securitygroup", app.hub.create_group(&session, name, group.desc, members).await?))
+    let group = twinward_hub::NewGroup {
+        name: group.name.unwrap_or_else(|| group.desc.clone()),
+        description: group.desc,
+        members: each("users", &group.users, str::parse)?,
+        twins: each("avatars", &group.avatars, TwinRef::parse)?,
+    };
+    Ok(created("/securitygroup", app.hub.create_group(&session, group).await?))
 }
 
 /// List the groups that the caller made, belongs to or administers
@@ -79,7 +88,7 @@ async fn read_group(Signed(session): Signed, State(app): Shared, Path(uuid): Pat
     Ok(Json(Group::from(app.hub.reader(&session)?.group(uuid.parse()?)?)).into_response())
 }
 
-/// Delete a group, and the permissions given to it
+/// Delete a group that no twin has as its security group, and the permissions given to it
 #[utoipa::path(delete, path = "/securitygroup/{uuid}", tag = "Groups", params(("uuid" = String, Path)), responses((status = 204, description = "Deleted")))]
 async fn delete_group(Signed(session): Signed, State(app): Shared, Path(uuid): Path<String>) -> Answer {
     app.hub.delete_group(&session, uuid.parse()?).await?;
@@ -123,5 +132,45 @@ async fn remove_members(
             each("users", &members.users, str::parse)?,
         )
         .await?;
+    Ok(no_content())
+}
+
+/// List the twins that have this security group and that the caller administers
+#[utoipa::path(get, path = "/securitygroup/{uuid}/avatars", tag = "Groups", params(("uuid" = String, Path), List),
+    responses((status = 200, description = "Their UUIDs", body = [String])))]
+async fn list_group_twins(
+    Signed(session): Signed,
+    State(app): Shared,
+    Path(uuid): Path<String>,
+    params: Params<List>,
+) -> Answer {
+    session.require_user()?;
+    let paging = paging(&params)?;
+    Ok(page(&params, paging, app.hub.reader(&session)?.group_twins(uuid.parse()?, paging)?, |uuid| uuid))
+}
+
+/// Make this the security group of some twins
+#[utoipa::path(post, path = "/securitygroup/{uuid}/avatars", tag = "Groups", params(("uuid" = String, Path)), request_body = Twins,
+    responses((status = 204, description = "Done for all of them")))]
+async fn add_group_twins(
+    Signed(session): Signed,
+    State(app): Shared,
+    Path(uuid): Path<String>,
+    Typed(twins): Typed<Twins>,
+) -> Answer {
+    app.hub.change_group_twins(&session, uuid.parse()?, twins.parse()?, true).await?;
+    Ok(no_content())
+}
+
+/// Take some twins out of this security group
+#[utoipa::path(delete, path = "/securitygroup/{uuid}/avatars", tag = "Groups", params(("uuid" = String, Path)), request_body = Twins,
+    responses((status = 204, description = "Done for all of them")))]
+async fn remove_group_twins(
+    Signed(session): Signed,
+    State(app): Shared,
+    Path(uuid): Path<String>,
+    Typed(twins): Typed<Twins>,
+) -> Answer {
+    app.hub.change_group_twins(&session, uuid.parse()?, twins.parse()?, false).await?;
     Ok(no_content())
 }

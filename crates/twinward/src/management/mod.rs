@@ -1,15 +1,19 @@
-//! The management API: keys, tenants, users, groups and the role policy.
+//! The management API: keys, tenants, users, groups, ACLs and the access headers of twins.
 
+mod acls;
 mod groups;
+mod header;
 mod keys;
+mod ontologies;
 mod tenants;
 mod users;
 
 use axum::Json;
 use axum::response::{IntoResponse, Response};
-use serde::Serialize;
+pub(crate) use header::read_field as read_header_field;
+use serde::{Deserialize, Serialize};
 use twinward_hub::{Page, Paging};
-use twinward_model::Invalid;
+use twinward_model::{Invalid, TwinRef};
 use utoipa::ToSchema;
 
 use crate::http::{self, JSON, PAGING, Router, Values, page_headers, parameters};
@@ -22,6 +26,9 @@ pub(crate) fn routes() -> Router {
         .merge(tenants::routes())
         .merge(users::routes())
         .merge(groups::routes())
+        .merge(acls::routes())
+        .merge(header::routes())
+        .merge(ontologies::routes())
 }
 
 /// The id of what was created.
@@ -33,6 +40,31 @@ struct Created {
 fn created(collection: &str, uuid: impl ToString) -> Response {
     let uuid = uuid.to_string();
     http::created(collection, &uuid.clone(), Json(Created { uuid }))
+}
+
+/// Some twins, each by its id or its UUID.
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(default, deny_unknown_fields)]
+struct Twins {
+    avatar_iri: Vec<String>,
+    avatar_uuid: Vec<String>,
+    avatars: Vec<String>,
+}
+
+impl Twins {
+    fn parse(&self) -> Result<Vec<TwinRef>, Invalid> {
+        let lists = [
+            ("avatar_iri", &self.avatar_iri),
+            ("avatar_uuid", &self.avatar_uuid),
+            ("avatars", &self.avatars),
+        ];
+        let parsed: Result<Vec<Vec<_>>, _> =
+            lists.into_iter().map(|(field, names)| each(field, names, TwinRef::parse)).collect();
+        match parsed?.concat() {
+            none if none.is_empty() => Err(Invalid::new("name some twins in avatar_iri or avatar_uuid")),
+            twins => Ok(twins),
+        }
+    }
 }
 
 fn page<T, Shown: Serialize>(

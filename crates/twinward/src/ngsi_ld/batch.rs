@@ -15,10 +15,9 @@ use utoipa_axum::routes;
 use super::exchange::{DOCUMENT, Exchange};
 use super::query::LOCAL;
 use crate::http::{
-    Answer, App, Body, Params, Problem, Router, Shared, Signed, heavy, no_content, parameters,
+    Answer, App, Body, Params, Problem, Router, Shared, Signed, batch, heavy, no_content, parameters,
 };
 
-const ITEMS: usize = 10_000;
 /// Each context may take a fetch, so this bounds how long a batch can wait.
 const CONTEXTS: usize = 256;
 
@@ -89,8 +88,9 @@ async fn batch_update(
     body: Body,
 ) -> Answer {
     let overwrite = params.words("options", &["noOverwrite"])?.is_empty();
-    let write =
-        |id, entity: Fragment| Ok(TwinWrite::Edit(id, Edit::Append { body: entity.complete()?, overwrite }));
+    let write = |id: Iri, entity: Fragment| {
+        Ok(TwinWrite::Edit(id.into(), Edit::Append { body: entity.complete()?, overwrite }))
+    };
     run(&app, &session, entities(&exchange, &body, write).await?).await
 }
 
@@ -104,7 +104,7 @@ async fn batch_merge(
     exchange: Exchange,
     body: Body,
 ) -> Answer {
-    let write = |id, entity| Ok(TwinWrite::Edit(id, Edit::Merge(entity)));
+    let write = |id: Iri, entity| Ok(TwinWrite::Edit(id.into(), Edit::Merge(entity)));
     run(&app, &session, entities(&exchange, &body, write).await?).await
 }
 
@@ -115,28 +115,16 @@ async fn batch_delete(Signed(session): Signed, State(app): Shared, _: Params<Pla
     let item = |id: Json| {
         let write = json::text(&id)
             .and_then(Iri::parse)
-            .map(TwinWrite::Delete)
+            .map(|id| TwinWrite::Delete(id.into()))
             .map_err(|fault| fault.at("id").into());
         (id, write)
     };
     run(
         &app,
         &session,
-        array(body.json(DOCUMENT)?, "an id", Json::is_string)?.into_iter().map(item).collect(),
+        batch::items(body.json(DOCUMENT)?, "an id", Json::is_string)?.into_iter().map(item).collect(),
     )
     .await
-}
-
-fn array(body: Json, item_kind: &str, is_item: fn(&Json) -> bool) -> Result<Vec<Json>, Problem> {
-    let Json::Array(items) = body else { return Err(json::expected("an array", &body).at("body").into()) };
-    match items.iter().enumerate().find(|(_, item)| !is_item(item)) {
-        Some((position, item)) => Err(json::expected(item_kind, item).at(format!("[{position}]")).into()),
-        None if items.is_empty() => Err(Problem::bad_data("body: the array is empty")),
-        None if items.len() > ITEMS => {
-            Err(Problem::too_large(format!("a batch holds at most {ITEMS} items")))
-        }
-        None => Ok(items),
-    }
 }
 
 async fn entities(
@@ -144,7 +132,7 @@ async fn entities(
     body: &Body,
     write: impl Fn(Iri, Fragment) -> Result<TwinWrite, Invalid>,
 ) -> Result<Vec<Item>, Problem> {
-    let mut documents = array(exchange.parse(body, DOCUMENT)?, "an entity", Json::is_object)?;
+    let mut documents = batch::items(exchange.parse(body, DOCUMENT)?, "an entity", Json::is_object)?;
     let (mut resolved, mut contexts) = (HashMap::new(), Vec::new());
     for document in &mut documents {
         contexts.push(match exchange.take_context(body, document) {
@@ -175,16 +163,8 @@ async fn entities(
 }
 
 async fn run(app: &App, session: &Session, items: Vec<Item>) -> Answer {
-    let mut writes = Vec::new();
-    let checked: Vec<_> =
-        items.into_iter().map(|(id, write)| (id, write.map(|write| writes.push(write)))).collect();
-    let mut outcomes = app.hub.write_twins(session, writes).await?.into_iter();
-
     let (mut success, mut created, mut errors) = (Vec::new(), Vec::new(), Vec::new());
-    for (id, check) in checked {
-        let outcome = check.and_then(|()| {
-            Ok(outcomes.next().ok_or_else(|| Problem::internal("a write has no outcome"))??)
-        });
+    for (id, outcome) in batch::run(app, session, items).await? {
         match outcome {
             Ok(Outcome::Changed(report)) if !report.not_updated.is_empty() => {
                 let names: Vec<_> = report.not_updated.iter().map(|(name, _)| name.as_str()).collect();

@@ -55,15 +55,17 @@ async fn list_types(
     let reply = exchange.plain_reply().await?;
     let (context, reader, details) =
         (&*reply.context.terms, app.hub.reader(&session)?, params.flag("details")?);
+    let types = heavy(|| reader.types())?;
+    if !details {
+        return reply.send_json(json!({"id": "urn:ngsi-ld:EntityTypeList:all", "type": "EntityTypeList", "typeList": names(context, &types)}));
+    }
     let describe = |name: &Iri| {
-        let attributes = reader.type_usage(name).unwrap_or_default().attributes;
-        let (short, attributes) = (context.compact(name.as_str()), names(context, attributes.keys()));
-        json!({"id": name, "type": "EntityType", "typeName": short, "attributeNames": attributes})
+        let attributes = names(context, reader.type_usage(name)?.attributes.keys());
+        Ok(
+            json!({"id": name, "type": "EntityType", "typeName": context.compact(name.as_str()), "attributeNames": attributes}),
+        )
     };
-    reply.send_json(heavy(|| match reader.types() {
-        types if details => types.iter().map(describe).collect(),
-        types => json!({"id": "urn:ngsi-ld:EntityTypeList:all", "type": "EntityTypeList", "typeList": names(context, &types)}),
-    }))
+    reply.send_json(heavy(|| types.iter().map(describe).collect::<Result<_, Problem>>())?)
 }
 
 /// Describe an entity type
@@ -79,8 +81,7 @@ async fn describe_type(
     let reply = exchange.plain_reply().await?;
     let (context, reader) = (&*reply.context.terms, app.hub.reader(&session)?);
     let name = context.expand(&name)?;
-    let usage = heavy(|| reader.type_usage(&name))
-        .ok_or_else(|| Problem::not_found(format!("no entity has the type {name}")))?;
+    let usage = heavy(|| reader.type_usage(&name))?;
     let details: Value =
         usage.attributes.iter().map(|(name, usage)| attribute(context, name, [kinds(usage)])).collect();
     reply.send_json(json!({
@@ -101,7 +102,7 @@ async fn list_attributes(
     let reply = exchange.plain_reply().await?;
     let (context, reader, details) =
         (&*reply.context.terms, app.hub.reader(&session)?, params.flag("details")?);
-    let usage = heavy(|| reader.attribute_usage());
+    let usage = heavy(|| reader.attribute_usage())?;
     reply.send_json(if details {
         usage.iter().map(|(name, usage)| attribute(context, name, [("typeNames", names(context, &usage.entity_types))])).collect()
     } else {
@@ -122,7 +123,7 @@ async fn describe_attribute(
     let reply = exchange.plain_reply().await?;
     let (context, reader) = (&*reply.context.terms, app.hub.reader(&session)?);
     let name = context.expand(&name)?;
-    let usage = heavy(|| reader.attribute_usage()).remove(&name);
+    let usage = heavy(|| reader.attribute_usage())?.remove(&name);
     let usage = usage.ok_or_else(|| Problem::not_found(format!("no entity has the attribute {name}")))?;
     let members = [
         ("attributeCount", json!(usage.instances)),

@@ -4,7 +4,7 @@ use axum::extract::{Path, State};
 use twinward_hub::{Existing, Outcome, Session, TwinWrite};
 use twinward_model::context::Context;
 use twinward_model::input::Reader;
-use twinward_model::{DateTime, Edit, Iri};
+use twinward_model::{DateTime, Edit, Iri, TwinRef};
 use utoipa_axum::routes;
 
 use super::exchange::{DOCUMENT, Exchange, PATCH};
@@ -49,12 +49,12 @@ pub(super) async fn write(
     app: &App,
     session: &Session,
     (id, params, context): (Iri, &Values, &Context),
-    write: impl FnOnce(Iri) -> TwinWrite,
+    write: impl FnOnce(TwinRef) -> TwinWrite,
 ) -> Result<Outcome, Problem> {
     if params.get("type").is_some() {
         of_wanted_type(&app.hub.reader(session)?, &id, params, context)?;
     }
-    Ok(app.hub.write_twin(session, write(id)).await?)
+    Ok(app.hub.write_twin(session, write(id.into())).await?)
 }
 
 /// Create an entity, owned by the caller
@@ -145,7 +145,7 @@ async fn erase_entity(
     Path(id): Path<String>,
     _: Params<Create>,
 ) -> Answer {
-    app.hub.write_twin(&session, TwinWrite::Erase(path_id(&id)?)).await?;
+    app.hub.write_twin(&session, TwinWrite::Erase(path_id(&id)?.into())).await?;
     Ok(no_content())
 }
 

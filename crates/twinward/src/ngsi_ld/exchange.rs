@@ -1,6 +1,5 @@
 //! How a JSON-LD context travels: in a `Link` header with plain JSON, or in the body with JSON-LD.
 
-use std::io;
 use std::sync::Arc;
 
 use axum::extract::FromRequestParts;
@@ -13,17 +12,16 @@ use twinward_model::context::{CORE_URL, Context};
 use twinward_model::json::{self, Json, Object};
 use twinward_model::{Invalid, Iri};
 
-use crate::http::{Answer, App, Body, JSON, Problem, negotiate};
+use crate::http::{Answer, App, Body, Bounded, JSON, Problem, negotiate};
 
 pub(super) const JSON_LD: &str = "application/ld+json";
 pub(super) const GEO_JSON: &str = "application/geo+json";
-pub(super) const DOCUMENT: &[&str] = &[JSON, JSON_LD];
+pub(crate) const DOCUMENT: &[&str] = &[JSON, JSON_LD];
 pub(super) const PATCH: &[&str] = &[JSON, JSON_LD, "application/merge-patch+json"];
 const CONTEXT_RELATION: &str = "http://www.w3.org/ns/json-ld#context";
-const ANSWER_BYTES: usize = 256 << 20;
 
 /// The headers of an NGSI-LD request that bear on its context and on the form of its answer.
-pub(super) struct Exchange {
+pub(crate) struct Exchange {
     app: Arc<App>,
     headers: HeaderMap,
     link: Option<Iri>,
@@ -32,9 +30,9 @@ pub(super) struct Exchange {
 
 /// A context, both as the request named it and processed.
 #[derive(Clone)]
-pub(super) struct Named {
+pub(crate) struct Named {
     pub(super) source: Json,
-    pub(super) terms: Arc<Context>,
+    pub(crate) terms: Arc<Context>,
 }
 
 /// Where an answer goes, and in which form.
@@ -79,7 +77,7 @@ impl Exchange {
     }
 
     /// The context of a request without a body.
-    pub(super) async fn linked_context(&self) -> Result<Named, Problem> {
+    pub(crate) async fn linked_context(&self) -> Result<Named, Problem> {
         self.resolve(self.linked_source()).await
     }
 
@@ -125,7 +123,7 @@ impl Exchange {
     }
 
     /// The same, for a body that must be an object.
-    pub(super) async fn object(&self, body: &Body, accepted: &[&str]) -> Result<(Object, Named), Problem> {
+    pub(crate) async fn object(&self, body: &Body, accepted: &[&str]) -> Result<(Object, Named), Problem> {
         let mut document = self.parse(body, accepted)?;
         let source = if document.is_object() { self.take_context(body, &mut document)? } else { Json::Null };
         match document {
@@ -172,7 +170,7 @@ impl Reply {
 
     /// Sends a body that has taken care of [`Reply::body_context`] itself.
     pub(super) fn send(&self, body: &impl Serialize) -> Answer {
-        let mut bytes = Bounded(Vec::with_capacity(1024));
+        let mut bytes = Bounded::default();
         serde_json::to_writer(&mut bytes, body).map_err(Problem::too_many_results)?;
         let mut response: Response = ([(CONTENT_TYPE, self.media_type)], bytes.0).into_response();
         // A header can name one URL. Of a list, the first is the one that is not the core.
@@ -192,22 +190,4 @@ pub(super) fn with_headers(answer: Answer, headers: &HeaderMap) -> Answer {
         response.headers_mut().append(name, value.clone());
     }
     Ok(response)
-}
-
-struct Bounded(Vec<u8>);
-
-impl io::Write for Bounded {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if self.0.len() + bytes.len() > ANSWER_BYTES {
-            return Err(io::Error::other(format!(
-                "the answer is larger than {ANSWER_BYTES} bytes; ask for less at once"
-            )));
-        }
-        self.0.extend_from_slice(bytes);
-        Ok(bytes.len())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
 }

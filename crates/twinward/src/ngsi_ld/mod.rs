@@ -14,6 +14,7 @@ mod subjects;
 
 use axum::http::StatusCode;
 use axum::routing::any;
+pub(crate) use exchange::{DOCUMENT, Exchange};
 use twinward_model::Iri;
 
 use crate::http::{Problem, Router, Signed};

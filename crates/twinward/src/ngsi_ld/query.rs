@@ -68,7 +68,7 @@ pub(super) fn of_wanted_type(
     context: &Context,
 ) -> Result<View, Problem> {
     let wanted = params.parse("type", |text| TypeSelection::parse(text, context))?;
-    let view = reader.twin(id)?;
+    let view = reader.twin(&id.clone().into())?;
     if wanted.is_some_and(|wanted| !wanted.matches(view.types())) {
         return Err(Problem::not_found(format!("the entity {id} is not of that type")));
     }

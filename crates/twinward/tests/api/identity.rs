@@ -102,6 +102,14 @@ fn a_key_is_never_wider_than_what_minted_it() {
     }
     narrow.delete(&revocation_path(&narrow)).is(204);
 
+    let blind = ann.with_key(json!({"scopes": "avatar:read,avatar:delete"}));
+    for path in ["entities?type=T", "types", "auth/permissions?details=true"] {
+        blind.get(path).fails(403, "AVATAR:Find");
+    }
+    blind.delete("entities?type=T").fails(403, "AVATAR:Find");
+    let enroller = server.admin().with_key(json!({"scopes": "user:create"}));
+    enroller.post("/users", json!({"login": "x", "password": PASSWORD})).fails(403, "cannot create users");
+
     let humble = server.admin().with_key(json!({"scopes": ["user"]}));
     assert_eq!(humble.find("type=T"), [""; 0]);
     humble.post("/tenants", json!({"name": "t"})).is(403);

@@ -126,3 +126,76 @@ fn a_wrong_credential_tenant_or_file_is_named() {
         assert!(!run.succeeded && run.faults.contains(fault), "{}", run.faults);
     }
 }
+
+#[test]
+fn nothing_around_a_graph_is_dropped_in_silence() {
+    let server = Server::start();
+    let graph = |id: &str| format!(r#""@graph": [{{"id": "{id}", "type": "T"}}]"#);
+    for (text, summary, fault) in [
+        (format!("{{{}}}\n{{{}}}", graph("urn:1"), graph("urn:2")), "2 imported, 0 failed", ""),
+        (r#"{"@graph": {"id": "urn:3", "type": "T"}}"#.to_owned(), "1 imported, 0 failed", ""),
+        (
+            format!(r#"{{"id": "urn:outer", {}}}"#, graph("urn:4")),
+            "1 imported, 1 failed",
+            "\"id\" stands beside @graph",
+        ),
+        (
+            format!(r#"{{"@context": {{}}, {}, {}}}"#, graph("urn:5"), graph("urn:6")),
+            "1 imported, 1 failed",
+            "appears twice",
+        ),
+        (format!(r#"{{"@context": {{}}, {}, "x""#, graph("urn:7")), "1 imported, 1 failed", "invalid JSON"),
+    ] {
+        let run = import_bytes(&server, &[], "graph.json", text.as_bytes());
+        assert!(
+            run.summary == summary && run.faults.contains(fault),
+            "{text}: {} {}",
+            run.summary,
+            run.faults
+        );
+    }
+    let units = r#"{"id": "urn:8", "type": "T", "a": "?"}"#
+        .encode_utf16()
+        .map(|unit| if unit == u16::from(b'?') { 0xD800 } else { unit });
+    assert!(
+        import_bytes(&server, &[], "a.json", &units.flat_map(u16::to_le_bytes).collect::<Vec<_>>())
+            .faults
+            .contains("faulty UTF-16")
+    );
+}
+
+#[test]
+fn turtle_brings_avatars_and_an_ontology() {
+    let server = Server::start();
+    let turtle = |speed: u32| {
+        format!(
+            "\u{feff}@prefix : <urn:x:> .\r\n:Taxi <http://www.w3.org/2000/01/rdf-schema#subClassOf> :Car .\r\n\
+             :one a :Taxi .\r\n:bad :count \"many\"^^<http://www.w3.org/2001/XMLSchema#int> .\r\n:one :speed {speed} .\r\n"
+        )
+    };
+    let run = import_bytes(
+        &server,
+        &[],
+        "cars.ttl",
+        &turtle(1).encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>(),
+    );
+    assert_eq!((run.succeeded, run.summary.as_str()), (false, "1 imported, 1 failed"));
+    assert!(
+        run.faults.contains("cars.ttl: avatar 2 \"urn:x:bad\": urn:x:count: \"many\" is not a value"),
+        "{}",
+        run.faults
+    );
+    assert_eq!(
+        import_bytes(&server, &["--existing", "replace"], "cars.ttl", turtle(2).as_bytes()).summary,
+        "1 imported, 1 failed"
+    );
+    let query =
+        json!({"query": {"$classes": {"$contains": "urn:x:Car", "$inheritance": true}, "urn:x:speed": 2}});
+    assert_eq!(server.admin().found(query), ["urn:x:one"]);
+    let run = import_bytes(&server, &[], "cut.ttl", b"<urn:a> <urn:b> 1 .\n<urn:a> <urn:c> .");
+    assert!(
+        run.summary == "0 imported, 1 failed" && run.faults.contains("cut.ttl: invalid Turtle on line 2"),
+        "{}",
+        run.faults
+    );
+}

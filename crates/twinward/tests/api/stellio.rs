@@ -84,6 +84,8 @@ fn case_05_forbidden_combinations_and_shapes() {
     for (assignee, action, target, fault) in [
         (PUBLIC, "write", entity(), "public can only"),
         (AUTHENTICATED, "admin", entity(), "`admin` cannot"),
+        ("urn:ngsi-ld:Subject:Public", "read", entity(), "assignee: is neither"),
+        ("x", "read", json!({"types": "*"}), "has no wildcard"),
         ("x", "own", entity(), "`own`"),
         ("x", "Read", entity(), "action: \"Read\""),
         ("x", "read", json!({"id": "urn:e", "types": "A"}), "target: needs either"),
@@ -361,6 +363,13 @@ fn case_24_specific_access_policy() {
         assert_eq!(user.entity(id), json!({"id": id, "type": "A"}));
         user.patch(&format!("entities/{id}"), json!({"a": 1})).is(write_status);
     }
+    let upsert = |policy: &str| {
+        owner.post(
+            "entityOperations/upsert",
+            json!([{"id": "urn:3", "type": "A", "specificAccessPolicy": policy}]),
+        )
+    };
+    assert_eq!(["write", "read"].map(|policy| upsert(policy).status), [204, 207]);
     owner
         .patch("entities/urn:e", json!({"specificAccessPolicy": "read"}))
         .fails(400, "only when an entity is created");

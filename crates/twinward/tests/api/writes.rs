@@ -51,6 +51,7 @@ fn a_faulty_entity_is_refused_with_the_field_and_the_cause() {
         (json!({"a b": 1}), "\"a b\" is not a valid name"),
         (json!({"a": null}), "a: null is not a value"),
         (json!({"a": NULL}), "a.value: urn:ngsi-ld:null deletes"),
+        (json!({"a": {"value": {"b": NULL}}}), "a.value: urn:ngsi-ld:null deletes"),
         (json!({"a": {"type": "Property"}}), "a.value: is missing"),
         (json!({"a": {"type": "Propery", "value": 1}}), "a.type: unknown attribute type \"Propery\""),
         (json!({"a": {"type": "Property", "object": "urn:x"}}), "a.object: does not belong in a Property"),

@@ -142,7 +142,7 @@ impl<'a> Instance<'a> {
             }
             targets => map.serialize_entry("entity", targets)?,
         }
-        let mut times = renderer.system_times(attribute.created_at, attribute.modified_at);
+        let mut times = renderer.system_times(|| (attribute.created_at, attribute.modified_at));
         times.try_for_each(|(name, time)| map.serialize_entry(name, &time))?;
 
         let Some(details) = attribute.details.as_deref() else { return Ok(()) };

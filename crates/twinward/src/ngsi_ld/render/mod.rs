@@ -124,7 +124,7 @@ impl Shown<'_> {
     }
 
     fn times(&self) -> impl Iterator<Item = (&'static str, DateTime)> {
-        let system = self.renderer.system_times(self.view.created_at(), self.view.modified_at());
+        let system = self.renderer.system_times(|| (self.view.created_at(), self.view.modified_at()));
         system
             .chain(self.view.expires_at().map(|time| ("expiresAt", time)))
             .filter(|(name, _)| self.shows(name))
@@ -144,13 +144,15 @@ impl Shown<'_> {
 }
 
 impl Renderer<'_> {
+    /// `times` is called only if they are wanted: under a mask, finding them takes a pass over the twin.
     fn system_times(
         &self,
-        created: Timestamp,
-        modified: Timestamp,
-    ) -> impl Iterator<Item = (&'static str, DateTime)> + use<> {
-        let times = [("createdAt", created.into()), ("modifiedAt", modified.into())];
-        self.shape.system_times.then_some(times).into_iter().flatten()
+        times: impl FnOnce() -> (Timestamp, Timestamp),
+    ) -> std::vec::IntoIter<(&'static str, DateTime)> {
+        let name = |(created, modified): (Timestamp, Timestamp)| {
+            vec![("createdAt", created.into()), ("modifiedAt", modified.into())]
+        };
+        self.shape.system_times.then(times).map(name).unwrap_or_default().into_iter()
     }
 }
 

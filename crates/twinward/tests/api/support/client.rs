@@ -150,6 +150,33 @@ impl Client {
     }
 
     #[track_caller]
+    pub(crate) fn acl(&self, statements: Value) -> String {
+        self.post("/acl", json!({"statements": statements})).uuid()
+    }
+
+    pub(crate) fn set_access(&self, id: &str, fields: Value) -> Reply {
+        self.patch(&format!("/twins/{}/access", encode(id)), fields)
+    }
+
+    /// The attributes of an entity as key-value pairs.
+    #[track_caller]
+    pub(crate) fn values(&self, id: &str) -> Value {
+        self.get(&format!("entities/{}?format=keyValues&omit=id,type,scope", encode(id))).ok()
+    }
+
+    /// The IRIs that a find query returns.
+    #[track_caller]
+    pub(crate) fn found(&self, query: Value) -> Vec<String> {
+        let page = self.post("/avatars/find", query).ok();
+        page["items"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|item| item["_iri"].as_str().unwrap().to_owned())
+            .collect()
+    }
+
+    #[track_caller]
     pub(crate) fn group(&self, name: &str, members: &[&Self]) -> String {
         let users: Vec<_> = members.iter().map(|member| &member.uuid).collect();
         self.post("/securitygroup", json!({"name": name, "users": users})).uuid()

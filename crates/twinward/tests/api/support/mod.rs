@@ -4,6 +4,7 @@ mod client;
 mod server;
 
 pub(crate) use client::{Client, Reply};
+use serde_json::{Value, json};
 pub(crate) use server::{PASSWORD, Server, twinward};
 
 pub(crate) const AUTHENTICATED: &str = "urn:ngsi-ld:Subject:authenticated";
@@ -13,6 +14,24 @@ pub(crate) const AUTHORIZATION_CONTEXT: &str = "https://easy-global-market.githu
 
 pub(crate) fn encode(text: &str) -> String {
     percent_encoding::utf8_percent_encode(text, percent_encoding::NON_ALPHANUMERIC).to_string()
+}
+
+/// The path of the avatar with this id.
+pub(crate) fn avatar(id: &str) -> String {
+    format!("/avatars/{}", twinward_model::Iri::uuid_of(id))
+}
+
+/// The path of `set`, `unset` or `replace` on the avatar with this id.
+pub(crate) fn update(verb: &str, id: &str) -> String {
+    format!("/avatars/update/{verb}/{}", twinward_model::Iri::uuid_of(id))
+}
+
+pub(crate) fn rule(effect: &str, action: &str, resources: impl serde::Serialize) -> Value {
+    json!({"effect": effect, "action": action, "resources": resources})
+}
+
+pub(crate) fn blur(resource: &str, params: Value) -> Value {
+    json!({"effect": "Blur", "action": "Read", "resources": resource, "params": params})
 }
 
 /// Polls for something that the server does in its own time.

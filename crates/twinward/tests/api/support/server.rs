@@ -1,6 +1,6 @@
 use std::fs::File;
 use std::io::{BufRead, BufReader};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Stdio};
 
 use serde_json::json;
@@ -35,6 +35,13 @@ impl Server {
 
     pub(crate) fn with(flags: &[&str]) -> Self {
         Self::custom(|command, _| _ = command.args(flags).env("TWINWARD_ADMIN_PASSWORD", PASSWORD))
+    }
+
+    pub(crate) fn on_copy_of(database: &Path) -> Self {
+        Self::custom(|_, data| {
+            std::fs::create_dir(&data).unwrap();
+            std::fs::copy(database, data.join("twinward.db")).unwrap();
+        })
     }
 
     /// `prepare` gets the command, and the data folder that it names.

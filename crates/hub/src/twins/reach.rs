@@ -1,0 +1,62 @@
+//! The decision on all twins at once: the routes from the index, less what ACLs hide.
+
+use roaring::RoaringBitmap;
+use twinward_model::AclId;
+use twinward_policy::{Operation, Screening, Selector};
+use uuid::Uuid;
+
+use crate::reader::Scene;
+use crate::{Error, Page, Paging};
+
+impl Scene<'_> {
+    /// The live twins that the caller may find, among those selected.
+    pub(crate) fn findable(&self, among: Selector) -> Result<RoaringBitmap, Error> {
+        self.access.door_for(Operation::Find)?;
+        Ok(self.reachable(Operation::Find, vec![among, Selector::Live]))
+    }
+
+    /// The twins that the caller may read, find or oversee, among those that all of `among` select.
+    pub(crate) fn reachable(&self, operation: Operation, mut among: Vec<Selector>) -> RoaringBitmap {
+        let twins = &self.tenant.twins;
+        among.push(self.access.reach(operation));
+        let mut slots = twins.select(&Selector::All(among));
+        if operation == Operation::Oversee || self.access.unbound().is_everything() {
+            return slots;
+        }
+        for (acl, class) in self.tenant.rules.acls.targeted() {
+            if self.access.screening(acl) != Screening::ShowsAll {
+                slots -= self.hidden_by(acl, twins.select_among(&slots, &Selector::of_class(class)));
+            }
+        }
+        // One round for each ACL that is attached to a candidate, however many others the tenant has.
+        let mut pending = twins.select_among(&slots, &Selector::WithAnyAcl);
+        while let Some(acl) = pending.min().and_then(|slot| twins.at(slot)?.header.acl) {
+            let governed = twins.select_among(&pending, &Selector::WithAcl(acl));
+            pending -= &governed;
+            slots -= self.hidden_by(acl, governed);
+        }
+        slots
+    }
+
+    fn hidden_by(&self, acl: AclId, mut governed: RoaringBitmap) -> RoaringBitmap {
+        let twins = &self.tenant.twins;
+        match self.access.screening(acl) {
+            Screening::ShowsAll => governed.clear(),
+            Screening::HidesAll => governed -= twins.select_among(&governed, &self.access.unbound()),
+            Screening::TwinByTwin => {
+                governed.retain(|slot| twins.at(slot).is_none_or(|twin| self.access.is_hidden(twin)))
+            }
+        }
+        governed
+    }
+
+    /// The UUIDs of the selected twins whose access the caller may see.
+    pub(crate) fn overseen(&self, among: Selector, paging: Paging) -> Page<Uuid> {
+        let slots = self.reachable(Operation::Oversee, vec![among, Selector::Live]);
+        paging.cut(self.tenant.twins.each(&slots).map(|twin| twin.uuid), slots.len())
+    }
+
+    pub(crate) fn has_live(&self, selector: Selector) -> bool {
+        !self.tenant.twins.select(&Selector::All(vec![selector, Selector::Live])).is_empty()
+    }
+}

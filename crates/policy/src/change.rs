@@ -1,0 +1,128 @@
+//! The decision on a change: to a twin's data, under the mask, or to its header, outside it.
+
+use twinward_model::{Attribute, Attributes, Edit, EditError, Header, Report, Timestamp, Twin};
+
+use crate::mask::Mask;
+use crate::{Access, Acl, Operation, Refusal, Route};
+
+/// Why an edit was not made.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub enum Rejection {
+    /// The caller may not make it.
+    #[error(transparent)]
+    Refused(#[from] Refusal),
+    /// It does not apply to the twin as the caller sees it.
+    #[error(transparent)]
+    Inapplicable(#[from] EditError),
+}
+
+impl Access<'_> {
+    /// The twin after the caller's edit. `now` must be later than every time in the twin.
+    ///
+    /// The edit runs on the twin as the caller sees it, so neither its outcome nor its errors can depend
+    /// on anything else. What the caller may not change is then put back.
+    pub fn edit(&self, twin: &Twin, edit: Edit, now: Timestamp) -> Result<(Twin, Report), Rejection> {
+        let (route, mask) = self.judge(Operation::Update, twin)?;
+        let masked = (!mask.is_empty()).then(|| Twin {
+            attributes: mask.apply(&twin.attributes).iter().cloned().collect(),
+            ..twin.clone()
+        });
+        let (seen, is_replacement) = (masked.as_ref().unwrap_or(twin), edit.is_replacement());
+        let (mut changed, report) = edit.apply(seen, now)?;
+
+        let guard = Guard { mask: &mask, by_acl_alone: matches!(route, Route::Acl(_)), is_replacement, now };
+        changed.attributes = guard.merge(&twin.attributes, &seen.attributes, changed.attributes)?;
+        self.decide_classes(twin, &changed)?;
+        // An expiry is a deletion with a date on it.
+        if twin.expires_at != changed.expires_at {
+            self.decide(Operation::Delete, twin)?;
+        }
+        if !mask.is_empty()
+            && !self.mask(&changed).is_within(&mask)
+            && self.decide(Operation::Reclassify, twin).is_err()
+        {
+            return Err(Refusal::Wider(
+                "this write would widen your own access, by changing what an ACL's condition reads",
+            )
+            .into());
+        }
+        Ok((changed, report))
+    }
+
+    /// Whether the caller may change the types and scopes of `before` to those of `after`.
+    pub fn decide_classes(&self, before: &Twin, after: &Twin) -> Result<(), Refusal> {
+        fn same_items<T: PartialEq>(first: &[T], second: &[T]) -> bool {
+            first.len() == second.len() && first.iter().all(|item| second.contains(item))
+        }
+        if same_items(&before.types, &after.types) && same_items(&before.scopes, &after.scopes) {
+            return Ok(());
+        }
+        self.decide(Operation::Reclassify, before)?;
+        let mut left =
+            self.rules.acls.targeted().filter(|(_, class)| class.reaches(before) && !class.reaches(after));
+        if left.all(|(_, class)| self.decide_class(Operation::Share, class).is_ok()) {
+            return Ok(());
+        }
+        Err(Refusal::Wider(
+            "this would move the twin out of an ACL's target, which needs `admin` on that target",
+        ))
+    }
+
+    /// Whether the caller may give the twin this header. `attached` is the ACL that it names.
+    pub fn decide_header(&self, twin: &Twin, header: &Header, attached: Option<&Acl>) -> Result<(), Refusal> {
+        let route = self.decide(Operation::Share, twin)?;
+        if header.acl == twin.header.acl {
+            return Ok(());
+        }
+        if twin.header.acl.is_some() && !matches!(route, Route::Admin | Route::Owner) {
+            return Err(Refusal::Reserved("the twin's owner or an ADMIN"));
+        }
+        match attached {
+            Some(acl) if !self.may_use_acl(acl) => Err(Refusal::Reserved("the ACL's maker or an ADMIN")),
+            _ => Ok(()),
+        }
+    }
+}
+
+struct Guard<'a> {
+    mask: &'a Mask,
+    by_acl_alone: bool,
+    is_replacement: bool,
+    now: Timestamp,
+}
+
+impl Guard<'_> {
+    /// The attributes to store, given those stored, those that the caller saw, and those that the edit left.
+    fn merge(
+        &self,
+        stored: &Attributes,
+        seen: &Attributes,
+        edited: Attributes,
+    ) -> Result<Attributes, Refusal> {
+        let is_writable = |attribute: &Attribute| self.mask.lets_write(attribute, self.by_acl_alone);
+        let refuse = |attribute: &Attribute| Err(Refusal::Attribute(attribute.name.clone()));
+        let is_gone = |old: &&Attribute| edited.instance(&old.name, old.dataset_id()).is_none();
+        if let Some(protected) =
+            seen.iter().filter(|old| !self.is_replacement && !is_writable(old)).find(is_gone)
+        {
+            return refuse(protected);
+        }
+        let mut merged: Vec<_> = stored.iter().filter(|old| !is_writable(old)).cloned().collect();
+        for new in edited {
+            let (old, shown) =
+                (stored.instance(&new.name, new.dataset_id()), seen.instance(&new.name, new.dataset_id()));
+            let is_written = new.modified_at == self.now;
+            let is_same = || !is_written || shown.is_some_and(|shown| shown.says_the_same(&new));
+            match (is_writable(&new) && old.is_none_or(is_writable), old) {
+                // A rewrite of the same content keeps its time, or replacing a twin to change one hidden
+                // attribute would show on all the others.
+                (true, Some(old)) if is_same() => merged.push(old.clone()),
+                (true, _) => merged.push(new),
+                // Sending back what was read is how a client replaces a twin.
+                (false, _) if !is_written || self.is_replacement && is_same() => {}
+                (false, _) => return refuse(&new),
+            }
+        }
+        Ok(merged.into_iter().collect())
+    }
+}

@@ -1,0 +1,266 @@
+//! The third step of the decision: what the ACLs of one twin leave to one caller.
+
+use std::borrow::Cow;
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::rc::Rc;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use twinward_model::{AclId, Attribute, Iri, Twin};
+
+use crate::acl::{Sight, Statement, Treatment, Writing};
+use crate::expression::{Expression, Truth};
+use crate::{Access, Selector};
+
+/// What one ACL says to one caller about one twin, or about all twins that meet the same conditions.
+#[derive(Debug)]
+pub(crate) struct Ruling {
+    /// The first statement whose condition holds. `None` after a fault, which denies the twin.
+    matched: Option<Arc<Statement>>,
+    /// Earlier ones whose condition is unknown. They take away, and give nothing.
+    unsure: Vec<Arc<Statement>>,
+    hides_twin: bool,
+    conceals: bool,
+    /// The twins of a page mostly have the same names, and matching one can take several patterns.
+    treatments: Mutex<[HashMap<Iri, Treatment>; 2]>,
+}
+
+impl Ruling {
+    fn new(matched: Option<Arc<Statement>>, unsure: Vec<Arc<Statement>>) -> Arc<Self> {
+        let any = |test: fn(&Statement) -> bool| {
+            matched.is_none() || matched.iter().chain(&unsure).any(|it| test(it))
+        };
+        let (hides_twin, conceals) = (any(Statement::hides_twin), any(Statement::conceals));
+        Arc::new(Self { matched, unsure, hides_twin, conceals, treatments: Mutex::default() })
+    }
+
+    fn statements(&self) -> impl Iterator<Item = &Arc<Statement>> {
+        self.matched.iter().chain(&self.unsure)
+    }
+
+    fn treatment(&self, attribute: &Attribute) -> Treatment {
+        let is_relation = attribute.kind.is_relationship();
+        let [properties, relations] = &mut *self.treatments.lock().unwrap_or_else(PoisonError::into_inner);
+        let known = if is_relation { relations } else { properties };
+        if let Some(treatment) = known.get(&attribute.name) {
+            return *treatment;
+        }
+        let treatments = self.statements().map(|statement| statement.treatment(&attribute.name, is_relation));
+        let treatment = treatments
+            .reduce(Treatment::narrowed_by)
+            .filter(|_| self.matched.is_some())
+            .unwrap_or(Treatment::HIDDEN);
+        known.insert(attribute.name.clone(), treatment);
+        treatment
+    }
+
+    /// Whether this ruling gives nothing that `other`, by the same ACL, does not.
+    fn is_within(&self, other: &Self) -> bool {
+        let Some(matched) = &self.matched else { return true };
+        let is_kept = |old: &Arc<Statement>| Arc::ptr_eq(old, matched) || matched.is_within(old);
+        other.matched.as_ref().is_some_and(is_kept)
+            && other
+                .unsure
+                .iter()
+                .all(|old| self.unsure.iter().any(|new| Arc::ptr_eq(old, new)) || is_kept(old))
+    }
+}
+
+/// An ACL made ready for one caller.
+#[derive(Debug)]
+pub(crate) struct Prepared {
+    /// The statements that can apply to this caller, each with what remains of its condition.
+    statements: Vec<(Expression, Arc<Statement>)>,
+    fallback: Option<Arc<Statement>>,
+    /// By the truth of each condition tried.
+    rulings: RefCell<HashMap<Vec<Truth>, Arc<Ruling>>>,
+    /// The ruling, if it is the same for every twin.
+    fixed: Option<Arc<Ruling>>,
+}
+
+impl Prepared {
+    fn ruling(&self, truth_of: impl Fn(&Expression) -> Option<Truth>) -> Option<Arc<Ruling>> {
+        let mut truths = Vec::new();
+        for (condition, _) in &self.statements {
+            truths.push(truth_of(condition)?);
+            if matches!(truths.last(), Some(Truth::Yes | Truth::Fault)) {
+                break;
+            }
+        }
+        let build = |truths: &Vec<Truth>| {
+            let with = |wanted| {
+                truths
+                    .iter()
+                    .zip(&self.statements)
+                    .filter(move |(truth, _)| **truth == wanted)
+                    .map(|(_, (_, it))| Arc::clone(it))
+            };
+            let matched = with(Truth::Yes)
+                .next()
+                .or_else(|| self.fallback.clone())
+                .filter(|_| !truths.contains(&Truth::Fault));
+            Ruling::new(matched, with(Truth::Unknown).collect())
+        };
+        Some(Arc::clone(self.rulings.borrow_mut().entry(truths).or_insert_with_key(build)))
+    }
+}
+
+/// What an ACL does to the twins that it binds, as far as a listing needs to know.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Screening {
+    /// It hides none of them.
+    ShowsAll,
+    /// It hides them all.
+    HidesAll,
+    /// Each must be put to [`Access::is_hidden`].
+    TwinByTwin,
+}
+
+/// The rulings of all ACLs that bind a caller on one twin. Each narrows; only the attached one can also give.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Mask {
+    attached: Option<Arc<Ruling>>,
+    targeted: Vec<(AclId, Arc<Ruling>)>,
+}
+
+impl Mask {
+    fn rulings(&self) -> impl Iterator<Item = &Arc<Ruling>> {
+        self.attached.iter().chain(self.targeted.iter().map(|(_, ruling)| ruling))
+    }
+
+    fn giver(&self) -> Option<&Statement> {
+        self.attached.as_ref()?.matched.as_deref()
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.rulings().next().is_none()
+    }
+
+    pub(crate) fn hides_twin(&self) -> bool {
+        self.rulings().any(|ruling| ruling.hides_twin)
+    }
+
+    /// Whether the rules could hide or blur an attribute, be there one on this twin or not.
+    pub(crate) fn conceals(&self) -> bool {
+        self.rulings().any(|ruling| ruling.conceals)
+    }
+
+    pub(crate) fn freezes_twin(&self) -> bool {
+        self.rulings().flat_map(|ruling| ruling.statements()).any(|statement| statement.freezes_twin())
+    }
+
+    pub(crate) fn allows_deletion(&self) -> bool {
+        self.rulings().flat_map(|ruling| ruling.statements()).all(|statement| statement.allows_deletion())
+    }
+
+    pub(crate) fn gives_update(&self) -> bool {
+        self.giver().is_some_and(Statement::allows_some_update)
+    }
+
+    pub(crate) fn gives_deletion(&self) -> bool {
+        self.giver().is_some_and(Statement::allows_deletion)
+    }
+
+    pub(crate) fn treatment(&self, attribute: &Attribute) -> Treatment {
+        let attached =
+            self.attached.as_ref().map_or(Treatment::UNTOUCHED, |ruling| ruling.treatment(attribute));
+        self.targeted
+            .iter()
+            .map(|(_, ruling)| ruling.treatment(attribute))
+            .fold(attached, Treatment::narrowed_by)
+    }
+
+    /// With `by_acl_alone`, the caller has no right to update but what the attached ACL gives.
+    pub(crate) fn lets_write(&self, attribute: &Attribute, by_acl_alone: bool) -> bool {
+        self.treatment(attribute).writing >= if by_acl_alone { Writing::Allowed } else { Writing::Unnamed }
+    }
+
+    /// The attributes as the caller sees them.
+    pub(crate) fn apply<'a>(&self, attributes: &'a [Attribute]) -> Cow<'a, [Attribute]> {
+        if !self.conceals()
+            || attributes.iter().all(|attribute| self.treatment(attribute).sight == Sight::Clear)
+        {
+            return Cow::Borrowed(attributes);
+        }
+        let seen = attributes.iter().filter_map(|attribute| match self.treatment(attribute).sight {
+            Sight::Clear => Some(attribute.clone()),
+            Sight::Blurred(blur) => Some(blur.apply(attribute)),
+            Sight::Hidden => None,
+        });
+        seen.collect()
+    }
+
+    /// Whether this mask gives nothing that `other` does not. Both are of one twin, with one header.
+    pub(crate) fn is_within(&self, other: &Self) -> bool {
+        let is_within =
+            |own: Option<&Arc<Ruling>>, theirs: &Ruling| own.is_some_and(|own| own.is_within(theirs));
+        let own_ruling =
+            |id: &AclId| self.targeted.iter().find(|(own, _)| own == id).map(|(_, ruling)| ruling);
+        other.attached.iter().all(|theirs| is_within(self.attached.as_ref(), theirs))
+            && other.targeted.iter().all(|(id, theirs)| is_within(own_ruling(id), theirs))
+    }
+}
+
+impl Access<'_> {
+    pub(crate) fn mask(&self, twin: &Twin) -> Mask {
+        let owns_private_twin = !twin.header.is_visible && self.caller.as_member() == Some(twin.header.owner);
+        if owns_private_twin || self.caller.is_admin() {
+            return Mask::default();
+        }
+        let ruling = |id| {
+            let prepared = self.prepared(id);
+            let ruling =
+                prepared.fixed.clone().or_else(|| prepared.ruling(|condition| Some(condition.truth(twin))));
+            ruling.unwrap_or_else(|| Ruling::new(None, Vec::new()))
+        };
+        let covering = self.rules.acls.targeted().filter(|(_, class)| class.reaches(twin));
+        Mask {
+            attached: twin.header.acl.map(ruling),
+            targeted: covering.map(|(id, _)| (id, ruling(id))).collect(),
+        }
+    }
+
+    /// Whether an ACL hides the twin from the caller, whatever their route.
+    pub fn is_hidden(&self, twin: &Twin) -> bool {
+        self.mask(twin).hides_twin()
+    }
+
+    /// The twins on which no ACL binds the caller.
+    pub fn unbound(&self) -> Selector {
+        match self.caller.as_member() {
+            _ if self.caller.is_admin() => Selector::EVERYTHING,
+            Some(user) => Selector::All(vec![Selector::Owner(user), Selector::Private]),
+            None => Selector::NOTHING,
+        }
+    }
+
+    /// Whether the ACL hides twins from the caller, among those on which it binds them.
+    pub fn screening(&self, acl: AclId) -> Screening {
+        match &self.prepared(acl).fixed {
+            Some(ruling) if ruling.hides_twin => Screening::HidesAll,
+            Some(_) => Screening::ShowsAll,
+            None => Screening::TwinByTwin,
+        }
+    }
+
+    fn prepared(&self, id: AclId) -> Rc<Prepared> {
+        let prepare = || {
+            // Only the remains of a deleted twin can name an ACL that is gone. With no fallback, it denies them.
+            let acl = self.rules.acls.get(id);
+            let specialise = |it: &Arc<Statement>| {
+                (it.condition.specialise(self.caller, &self.rules.classes), Arc::clone(it))
+            };
+            let statements = acl.iter().flat_map(|acl| &acl.statements).map(specialise);
+            let prepared = Prepared {
+                statements: statements
+                    .filter(|(condition, _)| condition.constant_truth() != Some(Truth::No))
+                    .collect(),
+                fallback: acl.map(|_| Arc::new(Statement::default_rules())),
+                rulings: RefCell::default(),
+                fixed: None,
+            };
+            Rc::new(Prepared { fixed: prepared.ruling(Expression::constant_truth), ..prepared })
+        };
+        Rc::clone(self.prepared.borrow_mut().entry(id).or_insert_with(prepare))
+    }
+}

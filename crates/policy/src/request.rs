@@ -1,0 +1,46 @@
+use std::sync::Arc;
+
+use twinward_model::json::{self, Json, Object};
+use twinward_model::{Geometry, Invalid, Timestamp};
+
+const DEVICES: [&str; 6] = ["computer", "mobile", "console", "TV", "box", "other"];
+
+/// What a caller says about their circumstances. Nothing vouches for it.
+#[derive(Debug, Clone, Default)]
+pub struct RequestContext(Option<Arc<Object>>);
+
+impl RequestContext {
+    /// Checks an object of `position`, `localtime`, `device` and `meta_*` members.
+    pub fn parse(json: Json) -> Result<Self, Invalid> {
+        let Json::Object(members) = json else { return Err(json::expected("an object", &json)) };
+        for (name, value) in &members {
+            check(name, value).map_err(|fault| fault.at(name))?;
+        }
+        Ok(Self(Some(Arc::new(members))))
+    }
+
+    pub(crate) fn get(&self, name: &str) -> Option<&Json> {
+        self.0.as_ref()?.get(name)
+    }
+
+    pub(crate) fn is_member_name(name: &str) -> bool {
+        ["position", "localtime", "device"].contains(&name) || name.starts_with("meta_")
+    }
+}
+
+fn check(name: &str, value: &Json) -> Result<(), Invalid> {
+    let require = |holds: bool, reason: &str| if holds { Ok(()) } else { Err(Invalid::new(reason)) };
+    require(RequestContext::is_member_name(name), "is not position, localtime, device or meta_…")?;
+    match name {
+        "position" => Geometry::parse(value)
+            .and_then(|_| require(value.get("type").is_some_and(|it| it == "Point"), "must be a Point")),
+        "localtime" => require(
+            Timestamp::parse_leniently(json::text(value)?).is_some(),
+            "is not an ISO 8601 date and time",
+        ),
+        "device" => {
+            require(DEVICES.contains(&json::text(value)?), &format!("is not one of {}", DEVICES.join(", ")))
+        }
+        _ => require(!value.is_null(), "is null; leave it out instead"),
+    }
+}

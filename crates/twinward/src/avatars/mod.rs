@@ -1,0 +1,53 @@
+//! Thing'in's API: the same twins, seen as avatars, in JSON and in Turtle.
+
+mod batch;
+mod find;
+mod labels;
+mod names;
+mod read;
+mod show;
+mod single;
+pub(crate) mod turtle;
+
+use axum::http::HeaderMap;
+use axum::http::header::CONTENT_TYPE;
+use axum::response::IntoResponse;
+use serde::Serialize;
+use turtle::{Graph, TURTLE};
+use twinward_model::json::Json;
+use twinward_policy::View;
+
+use crate::http::{Answer, Body, Bounded, JSON, Problem, Router, heavy, negotiate};
+
+pub(crate) fn routes() -> Router {
+    Router::new().merge(single::routes()).merge(batch::routes()).merge(find::routes()).merge(labels::routes())
+}
+
+/// The body as JSON. Turtle becomes the array of avatars that it describes, so both take the same path.
+fn document(body: &Body) -> Result<Json, Problem> {
+    if body.media_type != TURTLE {
+        return body.json(&[JSON, TURTLE]);
+    }
+    heavy(|| {
+        let graph = Graph::parse(&body.bytes)?;
+        if graph.has_schema() {
+            return Err(Problem::bad_data(
+                "the Turtle defines classes or properties; load an ontology at /ontologies",
+            ));
+        }
+        let avatars =
+            graph.avatars().map(|(iri, avatar)| avatar.map(Json::Object).map_err(|fault| fault.at(iri)));
+        Ok(avatars.collect::<Result<_, _>>()?)
+    })
+}
+
+/// Answers with the views as Turtle, or with what `json` makes of them, as the request prefers.
+fn send<T: Serialize>(headers: &HeaderMap, views: &[View], json: impl FnOnce() -> T) -> Answer {
+    let (media_type, mut bytes) = (negotiate(headers, &[JSON, TURTLE])?, Bounded::default());
+    if media_type == TURTLE {
+        turtle::write(views, &mut bytes).map_err(Problem::too_many_results)?;
+        return Ok(([(CONTENT_TYPE, "text/turtle; charset=utf-8")], bytes.0).into_response());
+    }
+    serde_json::to_writer(&mut bytes, &json()).map_err(Problem::too_many_results)?;
+    Ok(([(CONTENT_TYPE, JSON)], bytes.0).into_response())
+}

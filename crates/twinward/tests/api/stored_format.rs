@@ -1,0 +1,40 @@
+//! What a released format version stored must open, whole, in every later one.
+
+use serde_json::json;
+
+use crate::support::{Server, avatar};
+
+#[test]
+fn a_database_of_format_1_opens_whole() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("twinward.db");
+    rusqlite::Connection::open(&path).unwrap().execute_batch(include_str!("fixtures/format-1.sql")).unwrap();
+    let server = Server::on_copy_of(&path);
+    let [ann, bo] = ["ann", "bo"].map(|login| server.anonymous().basic(login, "format one"));
+
+    let me = ann.get("/auth/me").ok();
+    assert_eq!(
+        (&me["tenant"], &me["roles"], &me["domains"]),
+        (&json!("town"), &json!(["PROVIDER"]), &json!(["urn:town:"]))
+    );
+    assert_eq!(
+        ann.entity("urn:town:car"),
+        json!({
+            "id": "urn:town:car", "type": "Taxi", "scope": "/North", "expiresAt": "2999-01-01T00:00:00Z",
+            "http://orange-labs.fr/fog/ont/iot.owl#label": {"type": "Property", "value": ["listed"]},
+            "speed": {"type": "Property", "value": 47, "datasetId": "urn:gps", "observedAt": "2024-01-01T00:00:00.5Z", "unitCode": "KMH",
+                      "source": {"type": "Relationship", "object": "urn:radar", "objectType": "Radar"}},
+            "location": {"type": "GeoProperty", "value": {"type": "Point", "coordinates": [1, 2]}}
+        })
+    );
+    // Only the group, the ACL and the ontology together give Bo this view.
+    let seen = bo.get(&avatar("urn:town:car")).ok();
+    assert_eq!(
+        (&seen["speed"], seen.get("location"), &seen["_labels"]),
+        (&json!(50), None, &json!(["listed"]))
+    );
+    assert_eq!(bo.find("type=Meter"), ["urn:town:meter"]);
+    assert_eq!(bo.get("auth/permissions/assigned?action=read").each("action"), ["read", "write"]);
+    assert_eq!(bo.get("/labels").each("name"), ["listed"]);
+    ann.get("entities/urn:town:gone").is(404);
+}
