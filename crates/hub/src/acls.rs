@@ -52,7 +52,7 @@ impl Hub {
         self.write(session, move |scene| {
             scene.editable_acl(id)?;
             if scene.has_live(Selector::WithAcl(id)) {
-                return Err(Error::InUse("the ACL is still attached to some twins"));
+                return Err(Error::Conflict("the ACL is still attached to some twins"));
             }
             Ok(((), vec![scene.here(TenantChange::EraseAcl(id))]))
         })

@@ -28,9 +28,9 @@ pub enum Error {
     /// The id or name is taken.
     #[error("{0}")]
     AlreadyExists(String),
-    /// Twins still depend on what was to be deleted.
+    /// The state of the thing named does not allow that.
     #[error("{0}")]
-    InUse(&'static str),
+    Conflict(&'static str),
     /// The permission with this id already gives what was asked.
     #[error("the permission {0} already gives this")]
     Redundant(Iri),
@@ -61,6 +61,12 @@ impl From<EditError> for Error {
             EditError::Invalid(fault) => Self::Invalid(fault),
             missing @ EditError::NoSuchAttribute(_) => Self::NotFound(missing.to_string()),
         }
+    }
+}
+
+impl From<twinward_store::Error> for Error {
+    fn from(error: twinward_store::Error) -> Self {
+        Self::internal(error)
     }
 }
 

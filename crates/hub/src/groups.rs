@@ -95,7 +95,7 @@ impl Hub {
             scene.editable_group(id)?;
             // Without their group, its visible twins would be open to every member of the tenant.
             if scene.has_live(Selector::InGroup(id)) {
-                return Err(Error::InUse("the group is still the security group of some twins"));
+                return Err(Error::Conflict("the group is still the security group of some twins"));
             }
             let mut changes = scene.erase_permissions_of(&Subject::of(id));
             changes.push(scene.here(TenantChange::EraseGroup(id)));

@@ -4,18 +4,23 @@
 //! snapshot ([`Reader`]) and never wait. Writes are decided and committed by one thread, in groups.
 
 mod acls;
+mod aspects;
+mod background;
 mod clock;
 mod contexts;
 mod error;
 mod groups;
+mod history;
 mod housekeeping;
 mod identity;
 mod labels;
 mod ontologies;
 mod outbound;
 mod permissions;
+mod reactions;
 mod reader;
 mod state;
+mod tasks;
 mod tenants;
 mod twins;
 mod users;
@@ -23,26 +28,36 @@ mod writer;
 
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Duration;
 
 use arc_swap::ArcSwap;
-pub use contexts::Contexts;
+pub use aspects::{Aspect, AspectKind};
+pub use background::Apis;
+pub use contexts::{ContextInfo, ContextKind, Contexts};
 pub use error::{Error, OpenError};
 pub use groups::{Group, NewGroup};
+pub use history::{Cut, History, HistoryWrite, Recall, Track};
 pub use identity::{Credential, KeyInfo, KeyRequest, Secret, Session, Whoami};
 pub use labels::{Label, LabelKind};
 pub use outbound::{Outbound, Reachable};
 pub use permissions::{PermissionChange, PermissionFilter, PermissionListing, SubjectInfo};
+pub use reactions::{
+    Endpoint, Message, Mqtt, News, Notification, Plan, Progress, Reaction, ReactionKind, Status, Stream,
+    StreamEnd, Timing,
+};
 pub use reader::{Page, Paging, Reader};
+pub use tasks::{Task, TaskState};
 pub use twins::{AttributeUsage, Existing, HeaderChange, Outcome, Query, TwinWrite, TypeUsage};
-use twinward_store::{Sqlite, Store};
+use twinward_store::{Archive, Sqlite, Store};
 pub use users::{NewUser, Profile, UserInfo};
 
+use crate::background::Wakes;
 use crate::identity::{Keys, Passwords};
 use crate::state::State;
 use crate::writer::Writer;
 
-/// The operator's choices that bear on access.
-#[derive(Debug, Clone, Copy, Default)]
+/// The operator's choices.
+#[derive(Debug, Clone, Copy)]
 pub struct Settings {
     /// Requests without a credential get public permissions instead of 401.
     pub allow_anonymous: bool,
@@ -50,13 +65,35 @@ pub struct Settings {
     pub reveal_existence: bool,
     /// Deleting a user deletes their twins instead of passing them to an heir.
     pub cascade_user_deletion: bool,
+    /// How long history is kept after it is written; for ever by default.
+    pub history_retention: Option<Duration>,
+    /// Instances of one attribute in one answer, beyond which history is truncated.
+    pub history_limit: usize,
+    /// Changes that may wait for one receiver.
+    pub backlog_limit: u64,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            allow_anonymous: false,
+            reveal_existence: false,
+            cascade_user_deletion: false,
+            history_retention: None,
+            history_limit: 1000,
+            backlog_limit: 100_000,
+        }
+    }
 }
 
 /// A running store.
 pub struct Hub {
     settings: Settings,
     current: Arc<ArcSwap<State>>,
+    archive: Arc<dyn Archive>,
     writer: Writer,
+    wakes: Wakes,
+    contexts: Contexts,
     keys: Keys,
     passwords: Passwords,
 }
@@ -68,14 +105,16 @@ impl Hub {
     pub async fn open(
         folder: &Path,
         settings: Settings,
+        contexts: Contexts,
         first_password: Option<Secret>,
     ) -> Result<(Self, Option<Secret>), OpenError> {
-        Self::with_store(Box::new(Sqlite::open(folder)?), settings, first_password).await
+        Self::with_store(Box::new(Sqlite::open(folder)?), settings, contexts, first_password).await
     }
 
     async fn with_store(
         mut store: Box<dyn Store>,
         settings: Settings,
+        contexts: Contexts,
         first_password: Option<Secret>,
     ) -> Result<(Self, Option<Secret>), OpenError> {
         let passwords = Passwords::new()?;
@@ -89,10 +128,28 @@ impl Hub {
         }
         let (state, secrets, names) = state::load(&mut *store, records)?;
         let current = Arc::new(ArcSwap::from_pointee(state));
-        let writer = Writer::start(store, Arc::clone(&current), names)?;
-        let hub = Self { settings, current, writer, keys: Keys::new(&secrets)?, passwords };
+        let (archive, wakes) = (store.archive(), Wakes::new());
+        let writer = Writer::start(store, Arc::clone(&current), names, settings, wakes.sender())?;
+        let hub = Self {
+            settings,
+            current,
+            archive,
+            writer,
+            wakes,
+            contexts,
+            keys: Keys::new(&secrets)?,
+            passwords,
+        };
         hub.remove_expired().await?;
         Ok((hub, first))
+    }
+
+    async fn read_archive<T: Send + 'static>(
+        &self,
+        read: impl FnOnce(&dyn Archive) -> Result<T, twinward_store::Error> + Send + 'static,
+    ) -> Result<T, Error> {
+        let archive = Arc::clone(&self.archive);
+        Ok(tokio::task::spawn_blocking(move || read(&*archive)).await.map_err(Error::internal)??)
     }
 
     /// Whether writes are being committed.

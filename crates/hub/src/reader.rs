@@ -2,15 +2,17 @@
 
 use std::sync::Arc;
 
-use twinward_model::{TenantName, Timestamp, Twin, TwinRef};
-use twinward_policy::{Access, Caller, Operation, Refusal};
+use twinward_model::{TenantName, Timestamp, Twin, TwinRef, UserId};
+use twinward_policy::{Access, Action, Caller, Operation, Refusal, Resource};
+use twinward_store::Archive;
 
 use crate::state::{Change, State, Tenant, TenantChange};
 use crate::writer::{Decided, Transaction};
 use crate::{Error, Hub, Session, Settings, clock};
 
-/// Everything that one caller may read, frozen at one commit. It never blocks, and blocks nobody.
+/// Everything that one caller may read, frozen at one commit. It blocks nobody, and only history makes it wait for the disk.
 pub struct Reader {
+    pub(crate) archive: Arc<dyn Archive>,
     state: Arc<State>,
     tenant: Arc<Tenant>,
     session: Session,
@@ -77,6 +79,17 @@ pub(crate) struct Scene<'a> {
 }
 
 impl<'a> Scene<'a> {
+    pub(crate) fn new(
+        state: &'a State,
+        session: &'a Session,
+        caller: &'a Caller,
+        settings: Settings,
+        now: Timestamp,
+    ) -> Result<Self, Error> {
+        let tenant = state.tenant(session.tenant())?;
+        Ok(Self { state, tenant, session, caller, access: Access::new(&tenant.rules, caller), settings, now })
+    }
+
     pub(crate) fn tenant_name(&self) -> &TenantName {
         self.session.tenant()
     }
@@ -94,10 +107,33 @@ impl<'a> Scene<'a> {
             .ok_or_else(|| Error::not_found("entity", name))
     }
 
+    /// The twin or its remains, which is what history belongs to.
+    pub(crate) fn stored_twin(&self, name: &TwinRef) -> Result<&'a Arc<Twin>, Error> {
+        self.tenant.twins.named(name).ok_or_else(|| Error::not_found("entity", name))
+    }
+
     /// The twin, if it exists and the caller may do `operation` with it.
     pub(crate) fn permitted(&self, operation: Operation, name: &TwinRef) -> Result<&'a Arc<Twin>, Error> {
         let twin = self.live_twin(name)?;
         self.access.decide(operation, twin).map(|_| twin).map_err(|refusal| self.refuse(name, twin, refusal))
+    }
+
+    /// Something that a user owns, if the caller may take the action on it. Another's is answered for like a twin.
+    pub(crate) fn owned<T>(
+        &self,
+        resource: Resource,
+        action: Action,
+        found: Option<(T, UserId)>,
+        missing: impl Fn() -> Error,
+    ) -> Result<T, Error> {
+        self.session.require_user()?;
+        self.access.may(resource, action)?;
+        let (found, owner) = found.ok_or_else(&missing)?;
+        match self.access.may_on_owned(resource, action, owner) {
+            Ok(()) => Ok(found),
+            Err(refusal) if self.settings.reveal_existence => Err(refusal.into()),
+            Err(_) => Err(missing()),
+        }
     }
 
     /// A twin that the caller cannot read answers exactly like one that does not exist.
@@ -111,8 +147,18 @@ impl<'a> Scene<'a> {
 }
 
 impl Reader {
+    /// The tenant addressed.
+    pub fn tenant_name(&self) -> &TenantName {
+        self.session.tenant()
+    }
+
+    /// The time of the reading.
+    pub fn now(&self) -> Timestamp {
+        self.now
+    }
+
     pub(crate) fn scene(&self) -> Scene<'_> {
-        let Self { state, tenant, session, caller, settings, now } = self;
+        let Self { state, tenant, session, caller, settings, now, .. } = self;
         Scene {
             state,
             tenant,
@@ -137,11 +183,7 @@ impl Writing<'_, '_> {
     /// Decides and applies one write, which either happens whole or not at all.
     pub(crate) fn step<T>(&mut self, decide: impl FnOnce(&Scene<'_>) -> Decided<T>) -> Result<T, Error> {
         let Self { transaction, session, caller, settings } = self;
-        transaction.step(|state, now| {
-            let tenant = state.tenant(session.tenant())?;
-            let access = Access::new(&tenant.rules, caller);
-            decide(&Scene { state, tenant, session, caller, access, settings: *settings, now })
-        })
+        transaction.step(|state, now| decide(&Scene::new(state, session, caller, *settings, now)?))
     }
 }
 
@@ -151,7 +193,15 @@ impl Hub {
         let (state, now) = (self.current.load_full(), clock::now());
         let caller = session.caller(&state, now)?;
         let tenant = Arc::clone(state.tenant(session.tenant())?);
-        Ok(Reader { state, tenant, session: session.clone(), caller, settings: self.settings, now })
+        Ok(Reader {
+            archive: Arc::clone(&self.archive),
+            state,
+            tenant,
+            session: session.clone(),
+            caller,
+            settings: self.settings,
+            now,
+        })
     }
 
     /// Runs several writes in one commit. The session is checked anew: it may have been revoked while queued.

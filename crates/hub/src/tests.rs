@@ -39,6 +39,10 @@ impl Store for Rigged {
         self.store.twins(receive)
     }
 
+    fn archive(&self) -> Arc<dyn Archive> {
+        self.store.archive()
+    }
+
     fn commit(&mut self, writes: &[Write]) -> Result<(), twinward_store::Error> {
         self.rig.commits.fetch_add(1, Ordering::SeqCst);
         drop(self.rig.gate.lock().unwrap());
@@ -60,7 +64,8 @@ impl Fixture {
     async fn new() -> Self {
         let (folder, rig) = (tempfile::tempdir().unwrap(), Arc::<Rig>::default());
         let store = Box::new(Rigged { store: Sqlite::open(folder.path()).unwrap(), rig: Arc::clone(&rig) });
-        let (hub, _) = Hub::with_store(store, Settings::default(), Some(secret(PASSWORD))).await.unwrap();
+        let (hub, _) =
+            Hub::with_store(store, Settings::default(), no_contexts(), Some(secret(PASSWORD))).await.unwrap();
         let admin = sign_in(&hub, Credential::of_operator(secret(PASSWORD)), None).await.unwrap();
         Self { hub: Arc::new(hub), admin, rig, _folder: folder }
     }
@@ -97,6 +102,10 @@ impl Fixture {
         }
         release
     }
+}
+
+fn no_contexts() -> Contexts {
+    Contexts::new(Default::default(), Outbound::new(Reachable::default()))
 }
 
 fn secret(text: &str) -> Secret {

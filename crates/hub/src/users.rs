@@ -235,6 +235,7 @@ impl<'a> Scene<'a> {
         }
         let heir = self.heir_of(id, named_heir)?;
         let mut changes = self.erase_permissions_of(&Subject::of(id));
+        changes.extend(self.state.erase_work_of(id));
         for twin in self.tenant.twins.each(&self.tenant.twins.select(&Selector::Owner(id))) {
             if self.settings.cascade_user_deletion && named_heir.is_none() {
                 changes.extend(self.erase_twin(twin));
@@ -249,6 +250,7 @@ impl<'a> Scene<'a> {
         }
         changes.extend(self.leave_groups(id, heir));
         changes.extend(self.bequeath_acls(id, heir)?);
+        changes.extend(self.bequeath_contexts(id, heir));
         changes.push(Change::EraseUser(id));
         Ok(((), changes))
     }

@@ -2,6 +2,7 @@ use std::ops::Deref;
 
 use arcstr::ArcStr;
 
+use crate::input::NULL;
 use crate::json;
 use crate::{DateTime, Geometry, Iri, Names, Timestamp, Value};
 
@@ -138,7 +139,30 @@ impl Attribute {
             copy.stamp(Timestamp::default());
             copy
         };
-        self.value == other.value && timeless(self) == timeless(other)
+        self.value == other.value && (self == other || timeless(self) == timeless(other))
+    }
+
+    /// What stands for the instance once it is deleted: its kind and `datasetId`, with NGSI-LD's null.
+    #[must_use]
+    pub fn tombstone(&self, now: Timestamp) -> Self {
+        let in_no_language = || Value::pack(&serde_json::json!({"@none": NULL})).ok();
+        let null = (self.kind == Kind::LanguageProperty).then(in_no_language).flatten();
+        Self {
+            details: Details { dataset_id: self.dataset_id().cloned(), ..Details::default() }.boxed(),
+            ..Self::plain(self.name.clone(), self.kind, null.unwrap_or(Value::Text(NULL.into())), now)
+        }
+    }
+
+    /// About how many bytes its names and values take.
+    pub fn weight(&self) -> usize {
+        self.name.as_str().len()
+            + self.value.weight()
+            + self.details.as_ref().map_or(0, |details| details.attributes.weight())
+    }
+
+    /// The instance's `observedAt`.
+    pub fn observed_at(&self) -> Option<DateTime> {
+        self.details.as_ref()?.observed_at
     }
 
     /// The instance's `datasetId`.
@@ -170,7 +194,7 @@ impl Attribute {
             .collect()
     }
 
-    fn key(&self) -> (&Iri, Option<&Iri>) {
+    pub(crate) fn key(&self) -> (&Iri, Option<&Iri>) {
         (&self.name, self.dataset_id())
     }
 
@@ -233,11 +257,7 @@ impl Attributes {
     }
 
     pub(crate) fn weight(&self) -> usize {
-        let weigh = |attribute: &Attribute| {
-            let below = attribute.details.as_ref().map_or(0, |details| details.attributes.weight());
-            attribute.name.as_str().len() + attribute.value.weight() + below
-        };
-        self.0.iter().map(weigh).sum()
+        self.0.iter().map(Attribute::weight).sum()
     }
 
     pub(crate) fn next_expiry(&self) -> Option<Timestamp> {

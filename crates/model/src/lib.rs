@@ -4,11 +4,13 @@
 
 mod attribute;
 pub mod context;
+mod difference;
 mod domain;
 mod edit;
 mod error;
 mod geometry;
 pub mod graph;
+pub mod history;
 mod ids;
 pub mod input;
 mod iri;
@@ -21,6 +23,7 @@ mod twin;
 mod value;
 
 pub use attribute::{Attribute, Attributes, Details, Kind};
+pub use difference::Difference;
 pub use domain::Domain;
 pub use edit::{Edit, EditError, Instances, Report};
 pub use error::{Invalid, quote};

@@ -1,4 +1,5 @@
 use std::fmt;
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize, Serializer};
 
@@ -16,6 +17,23 @@ impl Timestamp {
     /// The start of that second of the Unix epoch.
     pub fn from_seconds(seconds: i64) -> Self {
         Self(seconds.saturating_mul(MICROS_PER_SECOND))
+    }
+
+    /// The instant that much later.
+    #[must_use]
+    pub fn after(self, duration: Duration) -> Self {
+        Self(self.0.saturating_add(micros(duration)))
+    }
+
+    /// The instant that much earlier.
+    #[must_use]
+    pub fn before(self, duration: Duration) -> Self {
+        Self(self.0.saturating_sub(micros(duration)))
+    }
+
+    /// How long it is from this instant to `later`; zero if that is not later.
+    pub fn until(self, later: Self) -> Duration {
+        Duration::from_micros(later.0.saturating_sub(self.0).try_into().unwrap_or(0))
     }
 
     /// Whole milliseconds since the Unix epoch.
@@ -43,6 +61,10 @@ impl Timestamp {
         let civil: jiff::civil::DateTime = text.parse().ok()?;
         i64::try_from(civil.duration_since(EPOCH).as_micros()).ok().map(Self)
     }
+}
+
+fn micros(duration: Duration) -> i64 {
+    duration.as_micros().try_into().unwrap_or(i64::MAX)
 }
 
 /// A timestamp that remembers how many decimals it was written with, so that it reads back as sent.
@@ -82,6 +104,12 @@ impl DateTime {
     /// The start of that second of the Unix epoch, written without decimals.
     pub fn whole_seconds(seconds: i64) -> Self {
         Self { at: Timestamp::from_seconds(seconds), decimals: 0 }
+    }
+
+    /// The instant, written with no decimals, three or six: the fewest that lose nothing.
+    pub fn shortest(at: Timestamp) -> Self {
+        let decimals = [(MICROS_PER_SECOND, 0), (1000, 3)].into_iter().find(|(unit, _)| at.0 % unit == 0);
+        Self { at, decimals: decimals.map_or(6, |(_, decimals)| decimals) }
     }
 
     /// The instant meant.

@@ -75,6 +75,8 @@ impl PartialEq for Value {
     fn eq(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Text(first), Self::Text(second)) => first == second,
+            (Self::Composite(first), Self::Composite(second)) if Arc::ptr_eq(first, second) => true,
+            (Self::Geometry(first), Self::Geometry(second)) if Arc::ptr_eq(first, second) => true,
             _ => self.unpack() == other.unpack(),
         }
     }

@@ -261,7 +261,8 @@ impl<'a> Access<'a> {
         })
     }
 
-    pub(crate) fn member(&self) -> Result<UserId, Refusal> {
+    /// The caller, who must belong to the tenant.
+    pub fn member(&self) -> Result<UserId, Refusal> {
         self.caller.as_member().ok_or(Refusal::NotMember)
     }
 

@@ -2,6 +2,7 @@
 //! repeated reads nor movement within a cell teach the reader anything.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use serde_json::json;
 use twinward_model::json::{self, Json};
@@ -50,6 +51,21 @@ impl Blur {
     /// The attribute as its reader sees it. Its times would tell when it moved within its cell, so they go too.
     pub(crate) fn apply(self, attribute: &Attribute) -> Attribute {
         self.apply_since(attribute, attribute.created_at)
+    }
+
+    /// The same for an instance of the past. History is about time, so with no grid for it, the times stay.
+    pub(crate) fn apply_to_past(self, instance: &Attribute) -> Attribute {
+        let snapped = self.time(instance.created_at).map(DateTime::at);
+        let mut blurred = self.apply_since(instance, snapped.unwrap_or(instance.created_at));
+        if let (None, Some(time)) = (snapped, instance.observed_at()) {
+            blurred.details.get_or_insert_default().observed_at = Some(time);
+        }
+        blurred
+    }
+
+    /// By how much a time can be rounded down.
+    pub(crate) fn time_grid(self) -> Duration {
+        Duration::from_secs(self.seconds.unwrap_or_default() as u64)
     }
 
     fn apply_since(self, attribute: &Attribute, created_at: Timestamp) -> Attribute {

@@ -99,7 +99,9 @@ impl Guard<'_> {
         seen: &Attributes,
         edited: Attributes,
     ) -> Result<Attributes, Refusal> {
-        let is_writable = |attribute: &Attribute| self.mask.lets_write(attribute, self.by_acl_alone);
+        let is_writable = |attribute: &Attribute| {
+            self.mask.lets_write(&attribute.name, attribute.kind.is_relationship(), self.by_acl_alone)
+        };
         let refuse = |attribute: &Attribute| Err(Refusal::Attribute(attribute.name.clone()));
         let is_gone = |old: &&Attribute| edited.instance(&old.name, old.dataset_id()).is_none();
         if let Some(protected) =

@@ -29,6 +29,25 @@ pub enum KeyScope {
     Actions(Resource, Vec<Action>),
 }
 
+impl KeyLimits {
+    /// Whether these limits allow all that `other` does.
+    fn contain(&self, other: &Self) -> bool {
+        let reaches = |own: &Vec<Domain>| {
+            other
+                .domains
+                .as_ref()
+                .is_some_and(|all| all.iter().all(|inner| own.iter().any(|outer| outer.contains(inner))))
+        };
+        (self.standing.is_admin()
+            || other.standing.roles.is_subset(&self.standing.roles) && self.standing.spans(&other.standing))
+            && self
+                .actions
+                .as_ref()
+                .is_none_or(|own| other.actions.as_ref().is_some_and(|it| it.is_subset(own)))
+            && self.domains.as_ref().is_none_or(reaches)
+    }
+}
+
 impl KeyScope {
     /// Reads a role name, `resource:action` or `resource:*`, in any case.
     pub fn parse(text: &str) -> Result<Self, Invalid> {
@@ -46,6 +65,16 @@ impl KeyScope {
 }
 
 impl Access<'_> {
+    /// Whether the caller may steer something that runs under `limits`, or with `None` under a password.
+    pub fn may_steer(&self, limits: Option<&KeyLimits>) -> Result<(), Refusal> {
+        let unlimited = KeyLimits { standing: self.caller.standing().clone(), actions: None, domains: None };
+        if self.caller.key().is_none_or(|own| own.contain(limits.unwrap_or(&unlimited))) {
+            Ok(())
+        } else {
+            Err(Refusal::Wider("it runs with a wider credential than yours"))
+        }
+    }
+
     /// The limits of a new key: the caller's own, narrowed to whatever `scopes` and `domains` name.
     pub fn mint_key(&self, scopes: &[KeyScope], domains: Option<Vec<Domain>>) -> Result<KeyLimits, Refusal> {
         self.member()?;

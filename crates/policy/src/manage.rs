@@ -20,6 +20,12 @@ impl Access<'_> {
         self.door(resource, action)
     }
 
+    /// Whether the caller may take an action on a subscription, a trigger or a task of `owner`.
+    pub fn may_on_owned(&self, resource: Resource, action: Action, owner: UserId) -> Result<(), Refusal> {
+        let is_own = self.member()? == owner;
+        self.require(resource, action, |_, condition| is_own || condition == RoleCondition::Allowed)
+    }
+
     /// Whether the caller may take an action that is about a member with this `standing`.
     pub fn may_on_user(
         &self,
@@ -92,14 +98,14 @@ impl Access<'_> {
         }
     }
 
-    /// Whether the caller may make a group or an ACL, and if so its maker.
+    /// Whether the caller may make a group, an ACL or a hosted context, and if so its maker.
     ///
-    /// Either can come to bear on any twin, which no key's scopes or domains could bound.
+    /// Each can come to bear on any twin, which no key's scopes or domains could bound.
     pub fn may_make_shared_rule(&self) -> Result<UserId, Refusal> {
         let maker = self.member()?;
         if self.caller.is_narrowed() {
             return Err(Refusal::Wider(
-                "a key limited to some scopes or domains cannot manage groups or ACLs",
+                "a key limited to some scopes or domains cannot manage groups, ACLs or hosted contexts",
             ));
         }
         Ok(maker)

@@ -38,19 +38,18 @@ impl Ruling {
         self.matched.iter().chain(&self.unsure)
     }
 
-    fn treatment(&self, attribute: &Attribute) -> Treatment {
-        let is_relation = attribute.kind.is_relationship();
+    fn treatment(&self, name: &Iri, is_relation: bool) -> Treatment {
         let [properties, relations] = &mut *self.treatments.lock().unwrap_or_else(PoisonError::into_inner);
         let known = if is_relation { relations } else { properties };
-        if let Some(treatment) = known.get(&attribute.name) {
+        if let Some(treatment) = known.get(name) {
             return *treatment;
         }
-        let treatments = self.statements().map(|statement| statement.treatment(&attribute.name, is_relation));
+        let treatments = self.statements().map(|statement| statement.treatment(name, is_relation));
         let treatment = treatments
             .reduce(Treatment::narrowed_by)
             .filter(|_| self.matched.is_some())
             .unwrap_or(Treatment::HIDDEN);
-        known.insert(attribute.name.clone(), treatment);
+        known.insert(name.clone(), treatment);
         treatment
     }
 
@@ -162,17 +161,31 @@ impl Mask {
     }
 
     pub(crate) fn treatment(&self, attribute: &Attribute) -> Treatment {
+        self.treatment_of(&attribute.name, attribute.kind.is_relationship())
+    }
+
+    pub(crate) fn treatment_of(&self, name: &Iri, is_relation: bool) -> Treatment {
         let attached =
-            self.attached.as_ref().map_or(Treatment::UNTOUCHED, |ruling| ruling.treatment(attribute));
+            self.attached.as_ref().map_or(Treatment::UNTOUCHED, |ruling| ruling.treatment(name, is_relation));
         self.targeted
             .iter()
-            .map(|(_, ruling)| ruling.treatment(attribute))
+            .map(|(_, ruling)| ruling.treatment(name, is_relation))
             .fold(attached, Treatment::narrowed_by)
     }
 
+    /// Adds the rulings on another state of the twin, whose attached ACL is `attached`.
+    pub(crate) fn narrow(&mut self, other: Self, attached: Option<AclId>) {
+        for (acl, ruling) in attached.zip(other.attached).into_iter().chain(other.targeted) {
+            if !self.rulings().any(|own| Arc::ptr_eq(own, &ruling)) {
+                self.targeted.push((acl, ruling));
+            }
+        }
+    }
+
     /// With `by_acl_alone`, the caller has no right to update but what the attached ACL gives.
-    pub(crate) fn lets_write(&self, attribute: &Attribute, by_acl_alone: bool) -> bool {
-        self.treatment(attribute).writing >= if by_acl_alone { Writing::Allowed } else { Writing::Unnamed }
+    pub(crate) fn lets_write(&self, name: &Iri, is_relation: bool, by_acl_alone: bool) -> bool {
+        self.treatment_of(name, is_relation).writing
+            >= if by_acl_alone { Writing::Allowed } else { Writing::Unnamed }
     }
 
     /// The attributes as the caller sees them.

@@ -20,8 +20,8 @@ pub type Candidate<'a> = Seen<&'a Twin>;
 /// See [`View`] and [`Candidate`]. It has no `Debug`, which would print the twin whole.
 #[derive(Clone)]
 pub struct Seen<T> {
-    twin: T,
-    mask: Mask,
+    pub(crate) twin: T,
+    pub(crate) mask: Mask,
 }
 
 impl Access<'_> {
@@ -42,6 +42,11 @@ impl View {
     /// The twin's UUID.
     pub fn uuid(&self) -> Uuid {
         self.twin.uuid
+    }
+
+    /// When the twin was deleted, if this is a view of its remains.
+    pub fn deleted_at(&self) -> Option<Timestamp> {
+        self.twin.deleted_at
     }
 
     /// The owner and the visibility. The ACL and the group are left out: they are for those who oversee the twin.

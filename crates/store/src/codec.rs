@@ -16,7 +16,7 @@ use twinward_model::{
 /// Stands for the default vocabulary, with which most names start. No IRI starts with it.
 const DEFAULT_VOCABULARY: (&str, &str) = (":", "https://uri.etsi.org/ngsi-ld/default-context/");
 
-type Fault = Box<dyn std::error::Error>;
+pub(crate) type Fault = Box<dyn std::error::Error>;
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
@@ -71,7 +71,7 @@ struct StoredAttribute<V> {
 
 #[derive(Serialize, Deserialize)]
 #[serde(transparent)]
-struct Name(String);
+pub(crate) struct Name(pub(crate) String);
 
 impl From<&Iri> for Name {
     fn from(iri: &Iri) -> Self {
@@ -126,10 +126,7 @@ fn encode_attributes(attributes: &[Attribute], birth: Timestamp) -> Vec<StoredAt
 }
 
 pub(crate) fn decode(id: &str, body: &str) -> Result<Twin, Fault> {
-    // Each sub-attribute adds two levels here, so a twin that passed the input's limit can exceed serde's.
-    let mut deserializer = serde_json::Deserializer::from_str(body);
-    deserializer.disable_recursion_limit();
-    let stored = StoredTwin::<&RawValue>::deserialize(&mut deserializer)?;
+    let stored: StoredTwin<&RawValue> = parse(body)?;
     let id = Iri::trusted(id);
     Ok(Twin {
         uuid: id.uuid(),
@@ -148,6 +145,22 @@ pub(crate) fn decode(id: &str, body: &str) -> Result<Twin, Fault> {
         expires_at: stored.expires_at,
         deleted_at: stored.deleted_at,
     })
+}
+
+/// An instance of the past. Its times are those of its row.
+pub(crate) fn encode_instance(instance: &Attribute) -> Result<String, serde_json::Error> {
+    serde_json::to_string(&encode_attributes(std::slice::from_ref(instance), instance.created_at).first())
+}
+
+pub(crate) fn decode_instance(body: &str, recorded_at: Timestamp) -> Result<Attribute, Fault> {
+    Ok(decode_attributes(vec![parse(body)?], recorded_at)?.into_iter().next().ok_or("it is empty")?)
+}
+
+fn parse<'a, T: Deserialize<'a>>(body: &'a str) -> Result<T, serde_json::Error> {
+    // Each sub-attribute adds two levels here, so a twin that passed the input's limit can exceed serde's.
+    let mut deserializer = serde_json::Deserializer::from_str(body);
+    deserializer.disable_recursion_limit();
+    T::deserialize(&mut deserializer)
 }
 
 fn decode_attributes(stored: Vec<StoredAttribute<&RawValue>>, birth: Timestamp) -> Result<Attributes, Fault> {
@@ -180,7 +193,10 @@ fn decode_attributes(stored: Vec<StoredAttribute<&RawValue>>, birth: Timestamp) 
 fn decode_value(kind: Kind, raw: &RawValue) -> Result<Value, Fault> {
     let tree = || json::parse(raw.get().as_bytes());
     Ok(match kind {
-        Kind::GeoProperty => Value::Geometry(Arc::new(Geometry::parse(&tree()?)?)),
+        // The tombstone of a GeoProperty holds text.
+        Kind::GeoProperty if raw.get().starts_with('{') => {
+            Value::Geometry(Arc::new(Geometry::parse(&tree()?)?))
+        }
         _ if raw.get().starts_with(['{', '[']) => Value::Composite(raw.to_owned().into()),
         _ => Value::pack(&tree()?)?,
     })

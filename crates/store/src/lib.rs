@@ -1,15 +1,21 @@
 //! Durable storage behind one narrow interface: load everything, and commit a list of writes.
 //!
-//! The store understands twins. Everything else is a [`Record`], whose body is the hub's business.
+//! What is too large to load, history and the outbox, is read through an [`Archive`].
+//!
+//! The store understands twins and their past. Everything else is a [`Record`], whose body is the hub's business.
 
+mod archive;
 mod codec;
 mod sqlite;
 
 use std::path::PathBuf;
 use std::sync::Arc;
 
+pub use archive::{Archive, Entries, EntryQuery, Event, Receive};
 pub use sqlite::Sqlite;
-use twinward_model::{Iri, TenantName, Twin};
+use twinward_model::history::Entry;
+use twinward_model::{Iri, TenantName, Timestamp, Twin};
+use uuid::Uuid;
 
 /// A database.
 pub trait Store: Send {
@@ -18,6 +24,9 @@ pub trait Store: Send {
 
     /// Passes every twin to `receive`, oldest first.
     fn twins(&mut self, receive: &mut dyn FnMut(TenantName, Twin)) -> Result<(), Error>;
+
+    /// A reader of what stays on disk. It sees every finished commit, and delays none.
+    fn archive(&self) -> Arc<dyn Archive>;
 
     /// Applies all the writes or none. Once this returns `Ok`, they survive a power cut.
     fn commit(&mut self, writes: &[Write]) -> Result<(), Error>;
@@ -48,12 +57,24 @@ pub struct Record {
 pub enum Write {
     /// Adds or replaces a twin.
     PutTwin(TenantName, Arc<Twin>),
-    /// Removes a twin without trace.
+    /// Removes a twin, but not its history.
     EraseTwin(TenantName, Iri),
     /// Adds or replaces a record.
     PutRecord(Record),
     /// Removes a record.
     EraseRecord(RecordKey),
+    /// Adds to the history of a twin.
+    AddEntry(TenantName, Iri, Entry),
+    /// Replaces the entry that has this one's series and stamp, if there is one.
+    ReplaceEntry(TenantName, Iri, Entry),
+    /// Removes from the history of a twin.
+    EraseEntries(TenantName, Iri, Entries),
+    /// Removes up to that many of the oldest entries, of those recorded before the time.
+    EraseEntriesBefore(Timestamp, u32),
+    /// Puts an event at the end of the queue of each of these reactions.
+    Enqueue(Arc<Event>, Vec<Uuid>),
+    /// Empties the queue of a reaction up to the event at this position, inclusive.
+    Dequeue(Uuid, i64),
 }
 
 /// Why the store cannot do as asked.

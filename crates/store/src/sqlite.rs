@@ -1,19 +1,26 @@
+mod history;
+mod outbox;
+mod readers;
+
 use std::fs::{self, File, TryLockError};
 use std::path::Path;
+use std::sync::Arc;
 
 use rusqlite::{Connection, TransactionBehavior};
 use twinward_model::{TenantName, Twin};
 
-use crate::{Error, Record, RecordKey, Store, Write, codec};
+use self::readers::Readers;
+use crate::{Archive, Error, Record, RecordKey, Store, Write, codec};
 
 /// Applied in order; the format version is how many have been. A released one is never edited.
-const MIGRATIONS: &[&str] = &[include_str!("migrations/001_twins_and_records.sql")];
+const MIGRATIONS: &[&str] = &[include_str!("migrations/001_initial.sql")];
 /// "TWRD", in the database's header.
 const APPLICATION_ID: i32 = 0x5457_5244;
 
 /// An SQLite database in a folder that this process holds alone.
 #[derive(Debug)]
 pub struct Sqlite {
+    readers: Arc<Readers>,
     connection: Connection,
     /// The system releases this lock when the process ends, however it ends.
     _lock: File,
@@ -44,6 +51,7 @@ impl Sqlite {
         connection.pragma_update(None, "journal_mode", "WAL")?;
         connection.pragma_update(None, "synchronous", "FULL")?;
         connection.pragma_update(None, "fullfsync", true)?;
+        connection.set_prepared_statement_cache_capacity(32);
         for (number, migration) in (1_i64..).zip(MIGRATIONS).skip(version) {
             let transaction = connection.transaction()?;
             transaction.execute_batch(migration)?;
@@ -51,7 +59,7 @@ impl Sqlite {
             transaction.pragma_update(None, "user_version", number)?;
             transaction.commit()?;
         }
-        Ok(Self { connection, _lock: lock })
+        Ok(Self { readers: Arc::new(Readers::new(path)), connection, _lock: lock })
     }
 }
 
@@ -109,42 +117,72 @@ impl Store for Sqlite {
         let mut rows = statement.query([])?;
         while let Some(row) = rows.next()? {
             let (tenant, id, body) = <(String, String, String)>::try_from(row)?;
-            let twin =
-                codec::decode(&id, &body).map_err(|cause| Error::damaged(format!("twin {id}"), cause))?;
-            receive(tenant_named(&tenant)?, twin);
+            receive(tenant_named(&tenant)?, decode_twin(&id, &body)?);
         }
         Ok(())
     }
 
+    fn archive(&self) -> Arc<dyn Archive> {
+        Arc::clone(&self.readers) as _
+    }
+
     fn commit(&mut self, writes: &[Write]) -> Result<(), Error> {
         let transaction = self.connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
-        for write in writes {
-            match write {
-                Write::PutTwin(tenant, twin) => {
-                    let body = codec::encode(twin)
-                        .map_err(|cause| Error::damaged(format!("twin {}", twin.id), cause))?;
-                    let sql = "INSERT INTO twins (tenant, id, body) VALUES (?, ?, ?)
-                               ON CONFLICT DO UPDATE SET body = excluded.body";
-                    transaction.prepare_cached(sql)?.execute((tenant.as_str(), twin.id.as_str(), body))?
-                }
-                Write::EraseTwin(tenant, id) => {
-                    let sql = "DELETE FROM twins WHERE tenant = ? AND id = ?";
-                    transaction.prepare_cached(sql)?.execute((tenant.as_str(), id.as_str()))?
-                }
-                Write::PutRecord(record) => {
-                    let (tenant, kind, id) = columns(&record.key);
-                    let sql = "INSERT INTO records (tenant, kind, id, body) VALUES (?, ?, ?, ?)
-                               ON CONFLICT DO UPDATE SET body = excluded.body";
-                    transaction.prepare_cached(sql)?.execute((tenant, kind, id, &record.body))?
-                }
-                Write::EraseRecord(key) => {
-                    let sql = "DELETE FROM records WHERE tenant = ? AND kind = ? AND id = ?";
-                    transaction.prepare_cached(sql)?.execute(columns(key))?
-                }
-            };
-        }
+        writes.iter().try_for_each(|write| apply(&transaction, write))?;
         Ok(transaction.commit()?)
     }
+}
+
+fn apply(connection: &Connection, write: &Write) -> Result<(), Error> {
+    match write {
+        Write::PutTwin(tenant, twin) => {
+            let sql = "INSERT INTO twins (tenant, id, body) VALUES (?, ?, ?)
+                       ON CONFLICT DO UPDATE SET body = excluded.body";
+            execute(connection, sql, (tenant.as_str(), twin.id.as_str(), encode_twin(twin)?))
+        }
+        Write::EraseTwin(tenant, id) => execute(
+            connection,
+            "DELETE FROM twins WHERE tenant = ? AND id = ?",
+            (tenant.as_str(), id.as_str()),
+        ),
+        Write::PutRecord(record) => {
+            let (tenant, kind, id) = columns(&record.key);
+            let sql = "INSERT INTO records (tenant, kind, id, body) VALUES (?, ?, ?, ?)
+                       ON CONFLICT DO UPDATE SET body = excluded.body";
+            execute(connection, sql, (tenant, kind, id, &record.body))
+        }
+        Write::EraseRecord(key) => {
+            execute(connection, "DELETE FROM records WHERE tenant = ? AND kind = ? AND id = ?", columns(key))
+        }
+        Write::AddEntry(tenant, twin, entry) => history::add(connection, tenant, twin, entry),
+        Write::ReplaceEntry(tenant, twin, entry) => history::replace(connection, tenant, twin, entry),
+        Write::EraseEntries(tenant, twin, entries) => history::erase(connection, tenant, twin, entries),
+        Write::EraseEntriesBefore(time, count) => history::erase_before(connection, *time, *count),
+        Write::Enqueue(event, reactions) => outbox::enqueue(connection, event, reactions),
+        Write::Dequeue(reaction, last) => outbox::dequeue(connection, *reaction, *last),
+    }
+}
+
+fn execute(connection: &Connection, sql: &str, parameters: impl rusqlite::Params) -> Result<(), Error> {
+    connection.prepare_cached(sql)?.execute(parameters)?;
+    Ok(())
+}
+
+/// The first column of every row.
+fn integers(
+    connection: &Connection,
+    sql: &str,
+    parameters: impl rusqlite::Params,
+) -> Result<Vec<i64>, Error> {
+    Ok(connection.prepare_cached(sql)?.query_map(parameters, |row| row.get(0))?.collect::<Result<_, _>>()?)
+}
+
+fn encode_twin(twin: &Twin) -> Result<String, Error> {
+    codec::encode(twin).map_err(|cause| Error::damaged(format!("twin {}", twin.id), cause))
+}
+
+fn decode_twin(id: &str, body: &str) -> Result<Twin, Error> {
+    codec::decode(id, body).map_err(|cause| Error::damaged(format!("twin {id}"), cause))
 }
 
 #[cfg(test)]

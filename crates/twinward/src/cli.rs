@@ -2,11 +2,12 @@
 
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use anyhow::{Context, bail};
 use clap::builder::BoolishValueParser;
 use clap::{Args, CommandFactory, FromArgMatches, Parser, ValueEnum};
-use twinward_hub::Reachable;
+use twinward_hub::{Reachable, Settings};
 use twinward_model::{Iri, TenantName, quote};
 
 /// A digital-twin store that gives each caller only their part.
@@ -52,6 +53,15 @@ pub(crate) struct Serve {
     /// Delete a user's twins with the user, instead of passing them to an heir
     #[arg(long, env = "TWINWARD_CASCADE_USER_DELETION", value_parser = BoolishValueParser::new())]
     pub(crate) cascade_user_deletion: bool,
+    /// How long history is kept after it is written, such as 90d or 12h [default: for ever]
+    #[arg(long, env = "TWINWARD_HISTORY_RETENTION", value_parser = duration, value_name = "TIME")]
+    pub(crate) history_retention: Option<Duration>,
+    /// Instances of one attribute in one answer, beyond which history is truncated
+    #[arg(long, env = "TWINWARD_HISTORY_LIMIT", default_value_t = Settings::default().history_limit as u32, value_parser = clap::value_parser!(u32).range(1..), value_name = "COUNT")]
+    pub(crate) history_limit: u32,
+    /// Changes that may wait for one receiver; further ones are dropped, and counted on its subscription
+    #[arg(long, env = "TWINWARD_BACKLOG_LIMIT", default_value_t = Settings::default().backlog_limit, value_parser = clap::value_parser!(u64).range(1..), value_name = "COUNT")]
+    pub(crate) backlog_limit: u64,
     /// The least severe events to log: error, warn, info or debug; info logs every request
     #[arg(long, env = "TWINWARD_LOG_LEVEL", default_value = "info", value_name = "LEVEL")]
     pub(crate) log_level: tracing::Level,
@@ -93,6 +103,17 @@ pub(crate) enum Existing {
     Replace,
     /// Write its attributes over the stored one's, and keep the others
     Update,
+}
+
+fn duration(text: &str) -> Result<Duration, &'static str> {
+    let units = [('s', 1), ('m', 60), ('h', 3600), ('d', 86_400)];
+    let seconds = units
+        .into_iter()
+        .find_map(|(unit, length)| text.strip_suffix(unit)?.parse::<u64>().ok()?.checked_mul(length));
+    seconds
+        .filter(|seconds| *seconds > 0)
+        .map(Duration::from_secs)
+        .ok_or("give a whole number above 0 and one of the units s, m, h and d")
 }
 
 /// Exits the process for `--help` and for a usage error.

@@ -1,4 +1,4 @@
-//! `twinward serve`: start-up, the background chores, and shutdown.
+//! `twinward serve`: start-up and shutdown.
 
 use std::collections::{BTreeMap, HashMap};
 use std::io::Write;
@@ -13,13 +13,13 @@ use axum::extract::Request;
 use axum::serve::ListenerExt;
 use tokio::net::TcpListener;
 use tokio::sync::watch;
-use twinward_hub::{Contexts, Hub, Outbound, Secret, Settings};
+use twinward_hub::{Apis, Contexts, Hub, Message, Notification, Outbound, ReactionKind, Secret, Settings};
 use twinward_model::context::Documents;
 use twinward_model::json;
 
 use crate::cli::Serve;
-use crate::demo;
 use crate::http::{self, App};
+use crate::{avatars, demo, ngsi_ld};
 
 const PASSWORD_VARIABLE: &str = "TWINWARD_ADMIN_PASSWORD";
 /// How long requests under way may take to finish once the server is asked to stop.
@@ -49,12 +49,16 @@ async fn serve(options: &Serve, folder: &Path) -> anyhow::Result<()> {
         allow_anonymous: options.allow_anonymous,
         reveal_existence: options.reveal_existence,
         cascade_user_deletion: options.cascade_user_deletion,
+        history_retention: options.history_retention,
+        history_limit: options.history_limit as usize,
+        backlog_limit: options.backlog_limit,
     };
     let chosen_password =
         std::env::var_os(PASSWORD_VARIABLE).map(|password| password.into_string().map(Secret::from));
     let chosen_password =
         chosen_password.transpose().ok().context(format!("{PASSWORD_VARIABLE} is not UTF-8"))?;
-    let (hub, first_password) = Hub::open(folder, settings, chosen_password.clone()).await?;
+    let contexts = Contexts::new(local_contexts, Outbound::new(options.outbound.clone()));
+    let (hub, first_password) = Hub::open(folder, settings, contexts, chosen_password.clone()).await?;
     match (&first_password, &chosen_password) {
         (Some(password), None) => {
             announce(&format!("The password of `admin`, shown only now: {}", password.expose()))
@@ -70,15 +74,9 @@ async fn serve(options: &Serve, folder: &Path) -> anyhow::Result<()> {
         _ => {}
     }
 
-    let app = Arc::new(App {
-        hub,
-        contexts: Contexts::new(local_contexts, Outbound::new(options.outbound.clone())),
-    });
-    tokio::spawn(remove_expired(Arc::clone(&app)));
-    let (mut stopping, mut overdue) = {
-        let stop = stop_signal()?;
-        (stop.clone(), stop)
-    };
+    let app = Arc::new(App { hub: Arc::new(hub), stopping: stop_signal()? });
+    let (mut stopping, mut overdue) = (app.stopping.clone(), app.stopping.clone());
+    tokio::spawn(Arc::clone(&app.hub).work(Apis { compose, read_edit: avatars::read_task_edit }));
     tracing::info!(url, folder = %folder.display(), "serving");
     announce(&format!("Twinward is listening on {url}"));
 
@@ -124,12 +122,10 @@ fn stop_signal() -> std::io::Result<watch::Receiver<()>> {
     Ok(receiver)
 }
 
-async fn remove_expired(app: Arc<App>) {
-    loop {
-        tokio::time::sleep(Duration::from_secs(1)).await;
-        if let Err(error) = app.hub.remove_expired().await {
-            tracing::error!(%error, "expired twins were not removed");
-        }
+fn compose(notification: &Notification<'_>) -> Result<Message, String> {
+    match notification.reaction.kind {
+        ReactionKind::Subscription => ngsi_ld::compose(notification),
+        ReactionKind::Trigger => avatars::compose(notification),
     }
 }
 

@@ -75,7 +75,9 @@ impl Hub {
                 let standing = user.memberships.get(scene.tenant_name());
                 scene.access.may_revoke_keys(owner, standing.filter(|_| !user.is_operator))?;
             }
-            Ok(((), vec![Change::Revoke { key: id, until }]))
+            let mut changes = scene.state.end_mandates(owner, |lineage| lineage.contains(&id));
+            changes.push(Change::Revoke { key: id, until });
+            Ok(((), changes))
         })
         .await
     }
@@ -86,7 +88,9 @@ impl Hub {
             let (user, standing) = scene.managed_user(Resource::AccessKey, Action::Revoke, owner)?;
             scene.access.may_revoke_keys(owner, Some(standing).filter(|_| !user.is_operator))?;
             let user = User { key_epoch: uuid::Uuid::new_v4(), ..User::clone(user) };
-            Ok(((), vec![Change::PutUser(Arc::new(user))]))
+            let mut changes = scene.state.end_mandates(owner, |_| true);
+            changes.push(Change::PutUser(Arc::new(user)));
+            Ok(((), changes))
         })
         .await
     }

@@ -1,6 +1,7 @@
 //! From a credential to a caller.
 
 mod keys;
+mod mandate;
 mod minting;
 mod passwords;
 mod secret;
@@ -11,6 +12,7 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 pub(crate) use keys::{Keys, Secrets};
+pub(crate) use mandate::Mandate;
 pub use minting::KeyRequest;
 pub(crate) use passwords::Passwords;
 pub use secret::Secret;
@@ -85,5 +87,5 @@ pub(crate) async fn founding(passwords: &Passwords, password: &Secret) -> Result
     let operator = Arc::new(User { is_operator: true, ..user });
     let changes =
         [Change::PutSecrets(secrets), Change::AddTenant(TenantName::DEFAULT), Change::PutUser(operator)];
-    changes.iter().map(|change| change.to_write().map_err(Error::internal)).collect()
+    changes.iter().filter_map(|change| change.to_write().map_err(Error::internal).transpose()).collect()
 }

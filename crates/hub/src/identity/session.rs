@@ -3,8 +3,8 @@ use std::sync::Arc;
 
 use twinward_model::{Domain, GroupId, TenantName, Timestamp, UserId};
 use twinward_policy::{Caller, KeyLimits, RequestContext, Role};
-use uuid::Uuid;
 
+use super::Mandate;
 use super::keys::Claims;
 use crate::state::State;
 use crate::users::User;
@@ -17,15 +17,10 @@ use crate::{Error, Profile, Reader};
 #[derive(Debug, Clone)]
 pub struct Session {
     tenant: TenantName,
-    proof: Proof,
+    /// `None` for an anonymous caller.
+    mandate: Option<Arc<Mandate>>,
+    key: Option<Arc<Claims>>,
     context: RequestContext,
-}
-
-#[derive(Debug, Clone)]
-enum Proof {
-    None,
-    Password { user: UserId, epoch: Uuid },
-    Key(Arc<Claims>),
 }
 
 /// The caller, as described to themselves.
@@ -65,10 +60,6 @@ pub struct KeyInfo {
 }
 
 impl Session {
-    fn new(tenant: TenantName, proof: Proof) -> Self {
-        Self { tenant, proof, context: RequestContext::default() }
-    }
-
     /// The same session, with what the request says about the caller's circumstances.
     #[must_use]
     pub fn in_context(self, context: RequestContext) -> Self {
@@ -76,16 +67,21 @@ impl Session {
     }
 
     pub(super) fn anonymous(tenant: TenantName) -> Self {
-        Self::new(tenant, Proof::None)
+        Self { tenant, mandate: None, key: None, context: RequestContext::default() }
+    }
+
+    /// The session of work that goes on after its request.
+    pub(crate) fn under(mandate: Mandate, tenant: TenantName) -> Self {
+        Self { mandate: Some(Arc::new(mandate)), ..Self::anonymous(tenant) }
     }
 
     pub(super) fn with_password(user: &User, tenant: Option<TenantName>) -> Self {
-        let proof = Proof::Password { user: user.id, epoch: user.key_epoch };
-        Self::new(tenant.unwrap_or_else(|| user.home.clone()), proof)
+        Self::under(Mandate::of_password(user), tenant.unwrap_or_else(|| user.home.clone()))
     }
 
     pub(super) fn with_key(claims: Claims, tenant: Option<TenantName>) -> Self {
-        Self::new(tenant.unwrap_or_else(|| claims.tenant.clone()), Proof::Key(Arc::new(claims)))
+        let session = Self::under(Mandate::of_key(&claims), tenant.unwrap_or_else(|| claims.tenant.clone()));
+        Self { key: Some(Arc::new(claims)), ..session }
     }
 
     /// The tenant addressed.
@@ -95,63 +91,29 @@ impl Session {
 
     /// The user, or the error that asks an anonymous caller to sign in.
     pub fn require_user(&self) -> Result<UserId, Error> {
-        self.identity().map(|(user, _)| user).ok_or(Error::Unauthenticated(
+        self.mandate().map(|mandate| mandate.user)
+    }
+
+    pub(crate) fn mandate(&self) -> Result<&Mandate, Error> {
+        self.mandate.as_deref().ok_or(Error::Unauthenticated(
             "send a login and password (Authorization: Basic) or an access key (Authorization: Bearer)",
         ))
     }
 
     pub(super) fn key(&self) -> Option<&Claims> {
-        if let Proof::Key(claims) = &self.proof { Some(claims) } else { None }
-    }
-
-    fn identity(&self) -> Option<(UserId, Uuid)> {
-        match &self.proof {
-            Proof::None => None,
-            Proof::Password { user, epoch } => Some((*user, *epoch)),
-            Proof::Key(claims) => Some((claims.sub, claims.epoch)),
-        }
+        self.key.as_deref()
     }
 
     /// Who the session is in `state`, if it is still good there.
     pub(crate) fn caller(&self, state: &State, now: Timestamp) -> Result<Caller, Error> {
-        self.identify(state, now).map(|caller| caller.in_context(self.context.clone()))
-    }
-
-    fn identify(&self, state: &State, now: Timestamp) -> Result<Caller, Error> {
-        const REVOKED: Error = Error::Unauthenticated("the credential has been revoked");
-        let Some((id, epoch)) = self.identity() else {
-            return state.tenant(&self.tenant).map(|_| Caller::anonymous());
-        };
-        let key = self.key();
-        if key.is_some_and(|key| now.seconds() >= key.exp) {
+        if self.key().is_some_and(|key| now.seconds() >= key.exp) {
             return Err(Error::Unauthenticated("the access key has expired"));
         }
-        let mut lineage = key.iter().flat_map(|key| key.ancestors.iter().chain([&key.jti]));
-        let user = state.users.get(&id).filter(|user| user.key_epoch == epoch).ok_or(REVOKED)?;
-        if lineage.any(|key| state.revoked.contains_key(key)) {
-            return Err(REVOKED);
-        }
-
-        let groups = state.tenant(&self.tenant)?.groups_of(id);
-        let limits = key.map(|key| key.limits.clone());
-        let home = match key {
-            Some(key) => &key.tenant,
-            None if user.memberships.contains_key(&self.tenant) => &self.tenant,
-            None => &user.home,
+        let caller = match &self.mandate {
+            Some(mandate) => mandate.caller(state, &self.tenant),
+            None => state.tenant(&self.tenant).map(|_| Caller::anonymous()),
         };
-        // The operator's key for the default tenant is the operator everywhere. One that they mint for
-        // another tenant, or with a lesser role, is good for its own tenant alone.
-        if user.is_operator && *home == user.home && limits.as_ref().is_none_or(|key| key.standing.is_admin())
-        {
-            return Ok(Caller::operator(id, limits, groups));
-        }
-        let standing =
-            user.memberships.get(if user.is_operator { &user.home } else { home }).ok_or(REVOKED)?.clone();
-        Ok(if *home == self.tenant {
-            Caller::member(id, standing, limits, groups)
-        } else {
-            Caller::guest(id, standing, limits)
-        })
+        Ok(caller?.in_context(self.context.clone()))
     }
 }
 

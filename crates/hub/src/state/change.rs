@@ -1,17 +1,18 @@
-//! The changes that can happen to the state: what each does in memory, and what it writes to the store.
+//! The changes that can happen to the state, and what each writes to the store.
 
 use std::sync::Arc;
 
 use serde::Serialize;
 use twinward_model::{AclId, GroupId, Iri, Names, TenantName, Timestamp, Twin, UserId};
-use twinward_policy::{Acl, Permission, SubclassLinks, Target};
-use twinward_store::{Record, RecordKey, Write};
+use twinward_policy::{Acl, Permission, SubclassLinks};
+use twinward_store::{Event, Record, RecordKey, Write};
 use uuid::Uuid;
 
-use super::{State, Tenant};
+use crate::contexts::StoredContext;
 use crate::identity::Secrets;
+use crate::reactions::{Armed, Listener};
 use crate::users::User;
-use crate::{Group, Label};
+use crate::{Aspect, Group, Label, Progress, Task};
 
 /// The `kind` of each record. These names are part of the stored format.
 pub(super) mod kind {
@@ -24,6 +25,11 @@ pub(super) mod kind {
     pub(in crate::state) const ACL: &str = "acl";
     pub(in crate::state) const LABEL: &str = "label";
     pub(in crate::state) const ONTOLOGY: &str = "ontology";
+    pub(in crate::state) const REACTION: &str = "reaction";
+    pub(in crate::state) const PROGRESS: &str = "progress";
+    pub(in crate::state) const CONTEXT: &str = "context";
+    pub(in crate::state) const TASK: &str = "task";
+    pub(in crate::state) const ASPECT: &str = "aspect";
 }
 
 /// A change that has been decided on. Applying it cannot fail.
@@ -33,8 +39,13 @@ pub(crate) enum Change {
     AddTenant(TenantName),
     PutUser(Arc<User>),
     EraseUser(UserId),
-    Revoke { key: String, until: Timestamp },
+    Revoke {
+        key: String,
+        until: Timestamp,
+    },
     ForgetRevocation(String),
+    /// A write to what stays on disk, of which the state knows nothing.
+    OnDisk(Write),
     In(TenantName, TenantChange),
 }
 
@@ -51,6 +62,19 @@ pub(crate) enum TenantChange {
     PutLabel(Arc<Label>),
     PutOntology(Uuid, Arc<SubclassLinks>),
     EraseOntology(Uuid),
+    PutReaction(Armed),
+    EraseReaction(Uuid),
+    PutProgress(Uuid, Progress),
+    EraseProgress(Uuid),
+    Enqueue(Arc<Event>, Vec<Uuid>),
+    OpenStream(Arc<Listener>),
+    CloseStream(Uuid),
+    PutContext(Arc<StoredContext>),
+    EraseContext(Uuid),
+    PutTask(Arc<Task>),
+    EraseTask(Uuid),
+    PutAspect(Arc<Aspect>),
+    EraseAspect(Uuid),
 }
 
 impl Change {
@@ -61,7 +85,8 @@ impl Change {
         }
     }
 
-    pub(crate) fn to_write(&self) -> Result<Write, serde_json::Error> {
+    /// `None` for what lives only in memory.
+    pub(crate) fn to_write(&self) -> Result<Option<Write>, serde_json::Error> {
         let key = |kind: &str, id: &dyn ToString| RecordKey {
             tenant: if let Self::In(tenant, _) = self { Some(tenant.clone()) } else { None },
             kind: kind.to_owned(),
@@ -70,13 +95,14 @@ impl Change {
         fn put(key: RecordKey, body: &impl Serialize) -> Result<Write, serde_json::Error> {
             Ok(Write::PutRecord(Record { key, body: serde_json::to_string(body)? }))
         }
-        Ok(match self {
+        Ok(Some(match self {
             Self::PutSecrets(secrets) => put(key(kind::SECRETS, &""), secrets)?,
             Self::AddTenant(name) => put(key(kind::TENANT, name), &serde_json::Map::new())?,
             Self::PutUser(user) => put(key(kind::USER, &user.id), user)?,
             Self::EraseUser(id) => Write::EraseRecord(key(kind::USER, id)),
             Self::Revoke { key: id, until } => put(key(kind::REVOCATION, id), until)?,
             Self::ForgetRevocation(id) => Write::EraseRecord(key(kind::REVOCATION, id)),
+            Self::OnDisk(write) => write.clone(),
             Self::In(tenant, change) => match change {
                 TenantChange::PutTwin(twin) => Write::PutTwin(tenant.clone(), Arc::clone(twin)),
                 TenantChange::EraseTwin(id) => Write::EraseTwin(tenant.clone(), id.clone()),
@@ -91,70 +117,23 @@ impl Change {
                 TenantChange::PutLabel(label) => put(key(kind::LABEL, &label.name), label)?,
                 TenantChange::PutOntology(id, links) => put(key(kind::ONTOLOGY, id), links)?,
                 TenantChange::EraseOntology(id) => Write::EraseRecord(key(kind::ONTOLOGY, id)),
-            },
-        })
-    }
-}
-
-impl State {
-    pub(crate) fn apply(&mut self, change: Change) {
-        match change {
-            // Secrets stay out of the state, which every reader holds.
-            Change::PutSecrets(_) => {}
-            Change::AddTenant(name) => _ = self.tenants.entry(name).or_default(),
-            Change::PutUser(user) => _ = self.users.insert(user.id, user),
-            Change::EraseUser(id) => _ = self.users.remove(&id),
-            Change::Revoke { key, until } => _ = self.revoked.insert(key, until),
-            Change::ForgetRevocation(key) => _ = self.revoked.remove(&key),
-            Change::In(tenant, change) => {
-                self.latest = self.latest.max(match &change {
-                    TenantChange::PutTwin(twin) => twin.modified_at,
-                    TenantChange::PutPermission(permission) => permission.modified_at,
-                    _ => self.latest,
-                });
-                Arc::make_mut(self.tenants.entry(tenant).or_default()).apply(change);
-            }
-        }
-    }
-}
-
-impl Tenant {
-    fn apply(&mut self, change: TenantChange) {
-        match change {
-            TenantChange::PutTwin(twin) => self.twins.put(twin, &self.rules.permissions),
-            TenantChange::EraseTwin(id) => self.twins.erase(id.uuid(), &self.rules.permissions),
-            TenantChange::PutPermission(permission) => {
-                self.erase_permission(&permission.id);
-                self.rules.permissions.insert(Arc::clone(&permission));
-                if let Target::Twin(id) = &permission.target {
-                    self.twins.grant(id.uuid(), &permission);
+                TenantChange::PutReaction(armed) => {
+                    put(key(kind::REACTION, &armed.reaction.key), &armed.reaction)?
                 }
-            }
-            TenantChange::ErasePermission(id) => self.erase_permission(&id),
-            TenantChange::PutGroup(group) => {
-                self.erase_group(group.id);
-                self.memberships.extend(group.members.iter().map(|user| (*user, group.id)));
-                self.groups.insert(group.id, group);
-            }
-            TenantChange::EraseGroup(id) => self.erase_group(id),
-            TenantChange::PutAcl(acl) => self.rules.acls.insert(acl),
-            TenantChange::EraseAcl(id) => self.rules.acls.remove(id),
-            TenantChange::PutLabel(label) => _ = self.labels.insert(label.name.clone(), label),
-            TenantChange::PutOntology(id, links) => self.rules.classes.set(id, Some(links)),
-            TenantChange::EraseOntology(id) => self.rules.classes.set(id, None),
-        }
-    }
-
-    fn erase_permission(&mut self, id: &Iri) {
-        let Some(permission) = self.rules.permissions.remove(id) else { return };
-        if let Target::Twin(twin) = &permission.target {
-            self.twins.withdraw(twin.uuid(), &permission, &self.rules.permissions);
-        }
-    }
-
-    fn erase_group(&mut self, id: GroupId) {
-        for user in self.groups.remove(&id).iter().flat_map(|group| &group.members) {
-            self.memberships.remove(&(*user, id));
-        }
+                TenantChange::EraseReaction(id) => Write::EraseRecord(key(kind::REACTION, id)),
+                TenantChange::PutProgress(id, progress) => put(key(kind::PROGRESS, id), progress)?,
+                TenantChange::EraseProgress(id) => Write::EraseRecord(key(kind::PROGRESS, id)),
+                TenantChange::Enqueue(event, reactions) => {
+                    Write::Enqueue(Arc::clone(event), reactions.clone())
+                }
+                TenantChange::OpenStream(_) | TenantChange::CloseStream(_) => return Ok(None),
+                TenantChange::PutContext(context) => put(key(kind::CONTEXT, &context.id), context)?,
+                TenantChange::EraseContext(id) => Write::EraseRecord(key(kind::CONTEXT, id)),
+                TenantChange::PutTask(task) => put(key(kind::TASK, &task.id), task)?,
+                TenantChange::EraseTask(id) => Write::EraseRecord(key(kind::TASK, id)),
+                TenantChange::PutAspect(aspect) => put(key(kind::ASPECT, &aspect.id), aspect)?,
+                TenantChange::EraseAspect(id) => Write::EraseRecord(key(kind::ASPECT, id)),
+            },
+        }))
     }
 }

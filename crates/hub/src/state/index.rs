@@ -9,6 +9,9 @@ use twinward_model::{AclId, Domain, GroupId, Iri, Timestamp, Twin, TwinRef, User
 use twinward_policy::{Permission, Permissions, Right, Subject};
 use uuid::Uuid;
 
+use super::aspects::Aspects;
+use crate::Aspect;
+
 /// A twin's number in the bitmaps.
 ///
 /// Slots are handed out in order and never reused, so the order of a listing does not depend on what
@@ -19,6 +22,7 @@ pub(crate) type Slot = u32;
 pub(super) enum Facet {
     Stored,
     Live,
+    Deleted,
     Unscoped,
     Shared,
     Private,
@@ -41,6 +45,7 @@ pub(crate) struct Twins {
     next_slot: Slot,
     pub(super) bitmaps: OrdMap<Facet, Arc<RoaringBitmap>>,
     expiries: OrdSet<(Timestamp, Slot)>,
+    pub(crate) aspects: Aspects,
 }
 
 impl Twins {
@@ -88,6 +93,15 @@ impl Twins {
         self.each(self.expiries.range(..=(now, Slot::MAX)).map(|(_, slot)| *slot))
     }
 
+    /// The remains of deleted twins.
+    pub(crate) fn remains(&self) -> impl Iterator<Item = &Arc<Twin>> {
+        self.each(self.bitmaps.get(&Facet::Deleted).into_iter().flat_map(|slots| slots.iter()))
+    }
+
+    pub(super) fn declare(&mut self, aspect: Arc<Aspect>) {
+        self.aspects.add(aspect, self.twins.iter().map(|(slot, twin)| (*slot, &**twin)));
+    }
+
     pub(super) fn put(&mut self, twin: Arc<Twin>, permissions: &Permissions) {
         let slot = self.slot(twin.uuid).unwrap_or_else(|| {
             let slot = self.next_slot;
@@ -129,6 +143,7 @@ impl Twins {
         let (before, after) = (old.map(facets).unwrap_or_default(), new.map(facets).unwrap_or_default());
         before.iter().filter(|facet| !after.contains(facet)).for_each(|facet| self.unset(facet, slot));
         after.into_iter().filter(|facet| !before.contains(facet)).for_each(|facet| self.set(facet, slot));
+        self.aspects.update(slot, old, new);
         if let Some(expiry) = old.and_then(Twin::next_expiry) {
             self.expiries.remove(&(expiry, slot));
         }
@@ -155,7 +170,7 @@ fn facets(twin: &Twin) -> Vec<Facet> {
     facets.push(if header.is_visible { Facet::Visible(header.group) } else { Facet::Private });
     facets.extend(header.group.map(Facet::InGroup));
     facets.extend(header.acl.into_iter().flat_map(|acl| [Facet::WithAnyAcl, Facet::WithAcl(acl)]));
-    facets.extend(twin.is_live().then_some(Facet::Live));
+    facets.push(if twin.is_live() { Facet::Live } else { Facet::Deleted });
     facets.extend(twin.scopes.is_empty().then_some(Facet::Unscoped));
     facets.extend(twin.types.iter().cloned().map(Facet::Type));
     facets.extend(twin.scopes.iter().map(|scope| Facet::Scope(scope.as_str().into())));

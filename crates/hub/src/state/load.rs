@@ -7,6 +7,7 @@ use twinward_store::{Error, Record, Store};
 use super::change::kind;
 use super::{Change, State, TenantChange};
 use crate::identity::Secrets;
+use crate::reactions::Armed;
 
 /// Rebuilds the state by replaying the store as changes, so that it is indexed by the code that writes use.
 pub(crate) fn load(store: &mut dyn Store, records: Vec<Record>) -> Result<(State, Secrets, Names), Error> {
@@ -22,6 +23,19 @@ pub(crate) fn load(store: &mut dyn Store, records: Vec<Record>) -> Result<(State
         twin.compact(&mut names);
         state.apply(Change::In(tenant, TenantChange::PutTwin(Arc::new(twin))));
     })?;
+    let archive = store.archive();
+    state.latest = archive.recorded()?.map_or(state.latest, |times| state.latest.max(*times.end()));
+    for (key, length, last) in archive.backlogs()? {
+        state.latest = state.latest.max(last);
+        let home = state
+            .tenants
+            .iter()
+            .find(|(_, tenant)| tenant.reactions.get(key).is_some())
+            .map(|(name, _)| name.clone());
+        if let Some(tenant) = home.and_then(|name| state.tenants.get_mut(&name)) {
+            Arc::make_mut(tenant).reactions.progress.entry(key).or_default().backlog = length;
+        }
+    }
     Ok((state, secrets.ok_or_else(|| Error::damaged("signing key", "it is missing"))?, names))
 }
 
@@ -41,6 +55,15 @@ fn decode(Record { key, body }: &Record) -> Result<Change, Box<dyn std::error::E
         (Some(tenant), kind::ONTOLOGY) => {
             Change::In(tenant, TenantChange::PutOntology(key.id.parse()?, from_str(body)?))
         }
+        (Some(tenant), kind::REACTION) => {
+            Change::In(tenant.clone(), TenantChange::PutReaction(Armed::new(from_str(body)?, tenant)?))
+        }
+        (Some(tenant), kind::PROGRESS) => {
+            Change::In(tenant, TenantChange::PutProgress(key.id.parse()?, from_str(body)?))
+        }
+        (Some(tenant), kind::CONTEXT) => Change::In(tenant, TenantChange::PutContext(from_str(body)?)),
+        (Some(tenant), kind::TASK) => Change::In(tenant, TenantChange::PutTask(from_str(body)?)),
+        (Some(tenant), kind::ASPECT) => Change::In(tenant, TenantChange::PutAspect(from_str(body)?)),
         // Skipping a rule that we do not know could grant what it denies.
         _ => return Err("this release does not know that kind of record".into()),
     })

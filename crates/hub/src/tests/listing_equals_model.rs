@@ -15,7 +15,7 @@ use twinward_policy::{
 };
 
 use super::model::{self, Action, Assignee, World};
-use super::{PASSWORD, creation, secret, sign_in};
+use super::{PASSWORD, creation, no_contexts, secret, sign_in};
 use crate::*;
 
 const ROLES: [&str; 6] = ["PROVIDER", "PROVIDER", "SERVICE-ADMIN", "USER", "SUPERVISOR", "ADMIN"];
@@ -122,8 +122,9 @@ struct Platform {
     callers: Vec<(model::Caller, Session)>,
 }
 
-const SETTINGS: Settings =
-    Settings { allow_anonymous: true, reveal_existence: false, cascade_user_deletion: false };
+fn settings() -> Settings {
+    Settings { allow_anonymous: true, ..Settings::default() }
+}
 
 fn domain_of(role: &str) -> Option<&'static str> {
     (role == "USER").then_some(DOMAINS[0])
@@ -149,7 +150,8 @@ async fn enrol(
 impl Platform {
     async fn new() -> Self {
         let folder = tempfile::tempdir().unwrap();
-        let (hub, _) = Hub::open(folder.path(), SETTINGS, Some(secret(PASSWORD))).await.unwrap();
+        let (hub, _) =
+            Hub::open(folder.path(), settings(), no_contexts(), Some(secret(PASSWORD))).await.unwrap();
         let admin = sign_in(&hub, Credential::of_operator(secret(PASSWORD)), None).await.unwrap();
         let plain = |user, role| model::Caller {
             user,
@@ -217,7 +219,7 @@ impl Platform {
 
     async fn restart(&mut self) {
         self.hub = None;
-        self.hub = Some(Hub::open(self.folder.path(), SETTINGS, None).await.unwrap().0);
+        self.hub = Some(Hub::open(self.folder.path(), settings(), no_contexts(), None).await.unwrap().0);
     }
 
     async fn empty(&self, world: &mut World) {

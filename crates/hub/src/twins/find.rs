@@ -24,10 +24,20 @@ impl Reader {
 }
 
 impl Scene<'_> {
-    pub(super) fn found(&self, find: &Find) -> Result<RoaringBitmap, Error> {
+    pub(crate) fn found(&self, find: &Find) -> Result<RoaringBitmap, Error> {
+        self.found_among(find, &Selector::EVERYTHING)
+    }
+
+    /// At least those of the twins found that are `among` the selected.
+    pub(crate) fn found_among(&self, find: &Find, among: &Selector) -> Result<RoaringBitmap, Error> {
+        // A link's other end can be any twin.
+        let among = if find.links.is_empty() { among } else { &Selector::EVERYTHING };
         self.scanning(|scan| {
-            let mut sets =
-                find.blocks.iter().map(|block| self.block(block, scan)).collect::<Result<Vec<_>, _>>()?;
+            let mut sets = find
+                .blocks
+                .iter()
+                .map(|block| self.block(block, among, scan))
+                .collect::<Result<Vec<_>, _>>()?;
             // The links form a forest, so once none of them narrows a set, each twin left is in a full match.
             let mut pending: Vec<_> = find.links.iter().collect();
             while let Some(link) = pending.pop() {
@@ -56,7 +66,7 @@ impl Scene<'_> {
         if with_subclasses { self.tenant.rules.classes.family(class) } else { [class.clone()].into() }
     }
 
-    fn block(&self, block: &Block, scan: &Scan<'_>) -> Result<RoaringBitmap, Error> {
+    fn block(&self, block: &Block, among: &Selector, scan: &Scan<'_>) -> Result<RoaringBitmap, Error> {
         let fact = |fact| match fact {
             Fact::Uuid(uuid) => Selector::Uuids(vec![uuid]),
             Fact::Owner(owner) => Selector::Owner(owner),
@@ -65,7 +75,10 @@ impl Scene<'_> {
                 Selector::Any(self.family(&class, inherited).into_iter().map(Selector::Type).collect())
             }
         };
-        let candidates = self.findable(selecting(&Selection::All(block.facts.clone()), &fact))?;
+        let candidates = self.findable(Selector::All(vec![
+            among.clone(),
+            selecting(&Selection::All(block.facts.clone()), &fact),
+        ]))?;
         if !block.needs_scan() && block.only_classes.is_empty() {
             return Ok(candidates);
         }
@@ -73,7 +86,7 @@ impl Scene<'_> {
             classes.iter().flat_map(|class| self.family(class, *inherited)).collect()
         };
         let families: Vec<HashSet<_>> = block.only_classes.iter().map(family).collect();
-        self.scan(&candidates, usize::MAX, |entity| {
+        self.scan(&self.narrowed_by_aspects(candidates, || block.probes()), usize::MAX, |entity| {
             let has_only_those =
                 families.iter().all(|family| entity.types().iter().all(|class| family.contains(class)));
             Ok(has_only_those && block.matches_candidate(entity, scan)?)

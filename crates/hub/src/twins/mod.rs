@@ -11,5 +11,5 @@ mod write;
 pub use discovery::{AttributeUsage, TypeUsage};
 pub use header::HeaderChange;
 pub use query::Query;
-pub(crate) use query::selecting;
+pub(crate) use query::{indexed, selecting};
 pub use write::{Existing, Outcome, TwinWrite};

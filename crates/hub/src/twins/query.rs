@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use roaring::RoaringBitmap;
 use twinward_model::query::{EntitySelector, Filter, Order, Scan, Selection};
-use twinward_model::{Entity, Invalid, Iri, Twin, TwinRef};
+use twinward_model::{Entity, Invalid, Iri, Twin, TwinRef, limits};
 use twinward_policy::{Operation, Selector, View};
 
 use crate::reader::Scene;
@@ -53,7 +53,11 @@ impl<'a> Scene<'a> {
     }
 
     pub(super) fn scanning<T>(&self, run: impl FnOnce(&Scan<'_>) -> T) -> T {
-        run(&Scan::new(&|id| self.linked(id).map(|view| Box::new(view) as Box<dyn Entity>)))
+        self.scanning_within(limits::QUERY_STEPS, run)
+    }
+
+    pub(crate) fn scanning_within<T>(&self, steps: u64, run: impl FnOnce(&Scan<'_>) -> T) -> T {
+        run(&Scan::within(steps, &|id| self.linked(id).map(|view| Box::new(view) as Box<dyn Entity>)))
     }
 
     pub(super) fn show_slots(&self, slots: &RoaringBitmap, paging: Paging) -> Result<Page<View>, Error> {
@@ -69,10 +73,20 @@ impl<'a> Scene<'a> {
 
     /// The twins that the caller may find and that pass the filter. A scan stops once it has `wanted`.
     pub(super) fn matching(&self, filter: &Filter, wanted: usize) -> Result<RoaringBitmap, Error> {
-        let candidates = self.findable(indexed(filter))?;
+        self.matching_among(filter, Selector::EVERYTHING, wanted)
+    }
+
+    pub(crate) fn matching_among(
+        &self,
+        filter: &Filter,
+        among: Selector,
+        wanted: usize,
+    ) -> Result<RoaringBitmap, Error> {
+        let candidates = self.findable(Selector::All(vec![among, indexed(filter)]))?;
         if !filter.needs_scan() {
             return Ok(candidates);
         }
+        let candidates = self.narrowed_by_aspects(candidates, || filter.probes());
         self.scanning(|scan| self.scan(&candidates, wanted, |entity| filter.matches_candidate(entity, scan)))
     }
 
@@ -116,7 +130,7 @@ impl<'a> Scene<'a> {
 }
 
 /// The part of a filter that the index answers: types, ids and scopes.
-fn indexed(filter: &Filter) -> Selector {
+pub(crate) fn indexed(filter: &Filter) -> Selector {
     let by_type_and_id = |selector: &EntitySelector| {
         let types = selector.types.iter().map(|types| selecting(types, &Selector::Type));
         let ids = (!selector.ids.is_empty()).then(|| Selector::of_ids(&selector.ids));

@@ -2,11 +2,12 @@ use std::sync::Arc;
 
 use twinward_model::context::SPECIFIC_ACCESS_POLICY;
 use twinward_model::input::Body;
-use twinward_model::{Attributes, Edit, Header, Invalid, Iri, Kind, Report, Twin, TwinRef};
+use twinward_model::{Attributes, Edit, Header, Invalid, Iri, Kind, Report, TenantName, Twin, TwinRef};
 use twinward_policy::{Operation, Refusal, Right, Subject, Target};
+use twinward_store::{Entries, Write};
 
 use crate::reader::Scene;
-use crate::state::{Change, TenantChange};
+use crate::state::{Change, Tenant, TenantChange};
 use crate::writer::Decided;
 use crate::{Error, HeaderChange, Hub, Session};
 
@@ -23,7 +24,7 @@ pub enum TwinWrite {
     WithHeader(Box<Self>, HeaderChange),
     /// Deletes the twin. Its id stays reserved and its permissions stay in force.
     Delete(TwinRef),
-    /// Deletes the twin for good, with its permissions, and frees its id.
+    /// Deletes the twin for good, with its history and permissions, and frees its id.
     Erase(TwinRef),
 }
 
@@ -72,7 +73,7 @@ impl Hub {
 }
 
 impl Scene<'_> {
-    pub(super) fn write_twin(&self, write: TwinWrite, header: &HeaderChange) -> Decided<Outcome> {
+    pub(crate) fn write_twin(&self, write: TwinWrite, header: &HeaderChange) -> Decided<Outcome> {
         match write {
             TwinWrite::WithHeader(write, header) => self.write_twin(*write, &header),
             TwinWrite::Create(id, body, existing) => self.create(id, body, existing, header),
@@ -87,7 +88,7 @@ impl Scene<'_> {
                 Ok((Outcome::Deleted, vec![self.put_twin(twin.deleted(self.now))]))
             }
             TwinWrite::Erase(name) => {
-                let twin = self.tenant.twins.named(&name).ok_or_else(|| Error::not_found("entity", &name))?;
+                let twin = self.stored_twin(&name)?;
                 // What remains of a deleted twin is access control, which no mask governs.
                 let operations: &[_] =
                     if twin.is_live() { &[Operation::Delete, Operation::Share] } else { &[Operation::Share] };
@@ -181,9 +182,21 @@ impl Scene<'_> {
     }
 
     pub(crate) fn erase_twin(&self, twin: &Twin) -> Vec<Change> {
-        let permissions = self.tenant.rules.permissions.on_twin(twin.uuid).iter();
+        self.tenant.erasure_of(self.tenant_name(), twin)
+    }
+}
+
+impl Tenant {
+    /// The changes that remove a twin of this tenant without trace.
+    pub(crate) fn erasure_of(&self, name: &TenantName, twin: &Twin) -> Vec<Change> {
+        let permissions = self.rules.permissions.on_twin(twin.uuid).iter();
         let erased = permissions.map(|permission| TenantChange::ErasePermission(permission.id.clone()));
-        erased.chain([TenantChange::EraseTwin(twin.id.clone())]).map(|change| self.here(change)).collect()
+        let history = Change::OnDisk(Write::EraseEntries(name.clone(), twin.id.clone(), Entries::All));
+        erased
+            .chain([TenantChange::EraseTwin(twin.id.clone())])
+            .map(|change| Change::In(name.clone(), change))
+            .chain([history])
+            .collect()
     }
 }
 

@@ -4,6 +4,7 @@
 //! last, so no user context can change what its terms mean.
 
 mod builtin;
+mod phrase;
 mod process;
 
 use std::borrow::Cow;
@@ -11,6 +12,7 @@ use std::collections::HashMap;
 use std::sync::{Arc, LazyLock};
 
 pub use builtin::{AUTHORIZATION_URL, CORE_URL, DEFAULT_VOCABULARY, SPECIFIC_ACCESS_POLICY};
+pub use phrase::Phrase;
 pub use process::{Documents, Unresolved};
 
 use crate::json::Json;
@@ -81,6 +83,11 @@ impl Context {
             }
         }
         Self { terms, names, prefixes }
+    }
+
+    /// Whether the URL is that of some version of the core context.
+    pub fn is_core_url(url: &str) -> bool {
+        builtin::definitions_at(url).is_some_and(|added| added.is_empty())
     }
 
     /// How many terms are defined.

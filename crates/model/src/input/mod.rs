@@ -14,7 +14,7 @@ pub use reader::{Reader, can_name_sub_attribute, reads_as_plain_value};
 use crate::{Attributes, DateTime, Invalid, Iri, Scope};
 
 /// The value that deletes what it replaces.
-const NULL: &str = "urn:ngsi-ld:null";
+pub const NULL: &str = "urn:ngsi-ld:null";
 
 /// A member that a client may leave out, set, or delete with `urn:ngsi-ld:null`.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]

@@ -6,7 +6,7 @@ use super::draft::{Content, Form};
 use super::{Draft, Fragment, Member, NULL, content};
 use crate::context::{Context, Key};
 use crate::json::{self, Json, Object};
-use crate::{DateTime, Geometry, Invalid, Iri, Kind, Scope, limits, quote};
+use crate::{Attribute, DateTime, Geometry, Invalid, Iri, Kind, Scope, limits, quote};
 
 /// Members of an attribute that are neither its content nor a sub-attribute.
 const PLAIN_MEMBERS: [&str; 6] =
@@ -35,6 +35,21 @@ impl<'a> Reader<'a> {
 
     /// Reads an entity or part of one. The caller has removed its `@context`.
     pub fn entity(&self, object: Object) -> Result<Fragment, Invalid> {
+        self.fragment(object, Self::attribute)
+    }
+
+    /// Reads the history of an entity, in which instances may share a `datasetId`. They are returned apart.
+    pub fn history(&self, object: Object) -> Result<(Fragment, Vec<Attribute>), Invalid> {
+        let mut fragment = self.fragment(object, Self::instances)?;
+        let instances = fragment.attributes.drain(..).map(Draft::complete).collect::<Result<_, _>>()?;
+        Ok((fragment, instances))
+    }
+
+    fn fragment(
+        &self,
+        object: Object,
+        read: impl Fn(&Self, Iri, &str, Json, &mut Vec<Draft>) -> Result<(), Invalid>,
+    ) -> Result<Fragment, Invalid> {
         let mut fragment = Fragment::default();
         let mut seen = Seen::default();
         for (label, json) in object {
@@ -51,7 +66,7 @@ impl<'a> Reader<'a> {
                 }
                 Some("expiresAt") => fragment.expires_at = member(&json, date_time).map_err(at)?,
                 Some(term) if SERVER_MEMBERS.contains(&term) => {}
-                _ => self.attribute(key.into_iri(), &label, json, &mut fragment.attributes).map_err(at)?,
+                _ => read(self, key.into_iri(), &label, json, &mut fragment.attributes).map_err(at)?,
             }
         }
         Ok(fragment)
@@ -70,9 +85,8 @@ impl<'a> Reader<'a> {
         .map_err(|fault| fault.at(name))
     }
 
-    fn attribute(&self, name: Iri, label: &str, json: Json, drafts: &mut Vec<Draft>) -> Result<(), Invalid> {
+    fn instances(&self, name: Iri, label: &str, json: Json, drafts: &mut Vec<Draft>) -> Result<(), Invalid> {
         let blank = || Draft { default_observed_at: self.observed_at, ..Draft::new(name.clone(), label) };
-        let first = drafts.len();
         match json {
             json if self.key_values => self.key_value(blank, json, drafts)?,
             Json::Object(object) if is_instance(&object) => drafts.push(self.members(blank(), object)?),
@@ -87,6 +101,12 @@ impl<'a> Reader<'a> {
         if drafts.len() > limits::INSTANCES {
             return Err(Invalid::new(format!("more than {} attribute instances", limits::INSTANCES)));
         }
+        Ok(())
+    }
+
+    fn attribute(&self, name: Iri, label: &str, json: Json, drafts: &mut Vec<Draft>) -> Result<(), Invalid> {
+        let first = drafts.len();
+        self.instances(name, label, json, drafts)?;
         let mut datasets = HashSet::new();
         match drafts.iter().skip(first).find(|draft| !datasets.insert(&draft.dataset_id)) {
             Some(Draft { dataset_id: Some(id), .. }) => {

@@ -3,7 +3,7 @@ use std::cmp::Ordering;
 use super::cursor::Cursor;
 use super::literal::{self, Literal, Scalar};
 use super::path::Path;
-use super::{Pattern, Scan, Selection};
+use super::{IndexKey, Pattern, Probe, Scan, Selection};
 use crate::context::Context;
 use crate::json::{self, Json};
 use crate::{Entity, Invalid, Iri, limits};
@@ -79,6 +79,31 @@ impl Condition {
         Ok(Self(Selection::Is(Term { path, test })))
     }
 
+    /// Whether the condition reads other entities than the one tested.
+    pub fn follows_links(&self) -> bool {
+        fn any(selection: &Selection<Term>) -> bool {
+            match selection {
+                Selection::Is(term) => term.path.follows_link(),
+                Selection::All(parts) | Selection::Any(parts) => parts.iter().any(any),
+            }
+        }
+        any(&self.0)
+    }
+
+    pub(super) fn probes(&self) -> Vec<Probe> {
+        let conjuncts =
+            if let Selection::All(parts) = &self.0 { parts } else { std::slice::from_ref(&self.0) };
+        let probe = |conjunct: &Selection<Term>| {
+            let terms = conjunct.witnesses()?;
+            let attribute = terms.first()?.path.as_name()?;
+            let ranges = terms
+                .iter()
+                .map(|term| term.test.ranges().filter(|_| term.path.as_name() == Some(attribute)));
+            Some(Probe { attribute: attribute.clone(), ranges: ranges.collect::<Option<Vec<_>>>()?.concat() })
+        };
+        conjuncts.iter().filter_map(probe).collect()
+    }
+
     /// Whether the entity satisfies the condition.
     pub fn matches(&self, entity: &dyn Entity, scan: &Scan<'_>) -> Result<bool, Invalid> {
         self.0.try_holds(&|term: &Term| {
@@ -123,6 +148,29 @@ impl Test {
                 Ok(Self::Exists)
             }
             None => Err(cursor.expected("one of == != > >= < <= ~= !~=")),
+        }
+    }
+
+    /// Where the key of any accepted value lies, if that can be told.
+    fn ranges(&self) -> Option<Vec<(IndexKey, IndexKey)>> {
+        match self {
+            Self::Equals { values: Values::List(values), negated: false } => {
+                let keys = values.iter().map(IndexKey::equal_to).collect::<Option<Vec<_>>>()?;
+                Some(keys.into_iter().flatten().map(|key| (key.clone(), key)).collect())
+            }
+            Self::Equals { values: Values::Range(low, high), negated: false } => {
+                let (low, high) = (IndexKey::of_literal(low)?, IndexKey::of_literal(high)?);
+                (low.floor() == high.floor() && low <= high).then(|| vec![(low, high)])
+            }
+            Self::Orders { value, accepts } => {
+                let key = IndexKey::of_literal(value)?;
+                Some(vec![if accepts(Ordering::Less) {
+                    (key.floor(), key)
+                } else {
+                    (key.clone(), key.ceiling())
+                }])
+            }
+            _ => None,
         }
     }
 

@@ -4,7 +4,7 @@ use uuid::Uuid;
 
 use super::literal::Literal;
 use super::path::Path;
-use super::{Condition, GeoQuery, Scan, Selection};
+use super::{Condition, GeoQuery, Probe, Scan, Selection};
 use crate::context::Context;
 use crate::json::{self, Json, Object};
 use crate::{Domain, Entity, Invalid, Iri, Timestamp, UserId, graph, limits, quote};
@@ -79,6 +79,15 @@ impl Block {
     /// Whether the block asks about attributes or times.
     pub fn needs_scan(&self) -> bool {
         !self.conditions.is_empty() || !self.geo.is_empty()
+    }
+
+    /// Tests of single attributes that every match passes, and that an index can answer.
+    pub fn probes(&self) -> Vec<Probe> {
+        let required = self.conditions.iter().filter(|(_, wanted)| *wanted);
+        required
+            .flat_map(|(condition, _)| condition.probes())
+            .chain(self.geo.iter().filter_map(GeoQuery::probe))
+            .collect()
     }
 
     /// Whether the entity's attributes and times pass.

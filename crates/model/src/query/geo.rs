@@ -1,6 +1,6 @@
 use geo::{Intersects, Relate};
 
-use super::Scan;
+use super::{Probe, Scan};
 use crate::geometry::{self, Shape};
 use crate::json::{Json, Object};
 use crate::{Entity, Geometry, Invalid, Iri, limits, quote};
@@ -104,6 +104,18 @@ impl GeoQuery {
             }
         }
         Ok(false)
+    }
+
+    pub(super) fn probe(&self) -> Option<Probe> {
+        let Reference { bounds, positions, .. } = self.reference;
+        let margin = match self.relation {
+            Relation::AtLeast(_) | Relation::Disjoint => return None,
+            // A long edge bulges out of its box.
+            Relation::AtMost(_) if positions > 1 => return None,
+            Relation::AtMost(metres) => metres / METRES_PER_DEGREE,
+            _ => 0.0,
+        };
+        Some(Probe::around(self.property.clone(), bounds, margin))
     }
 
     fn accepts(&self, geometry: &Geometry, scan: &Scan<'_>) -> Result<bool, Invalid> {

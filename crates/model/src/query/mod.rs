@@ -4,10 +4,12 @@ mod condition;
 mod cursor;
 mod find;
 mod geo;
+mod interest;
 mod literal;
 mod order;
 mod path;
 mod pattern;
+mod probe;
 mod projection;
 mod selection;
 
@@ -16,13 +18,15 @@ use std::cell::Cell;
 pub use condition::Condition;
 pub use find::{Block, Fact, Find, Link, Tie};
 pub use geo::GeoQuery;
+pub use interest::{GeoText, Interest, Occasion, SelectorText, Watch};
 pub use literal::compare_numbers;
 pub use order::{Order, SortKey};
 pub use pattern::Pattern;
+pub use probe::{IndexKey, Probe};
 pub use projection::{Field, Projection};
 pub use selection::{ScopeSelection, Selection, TypeSelection};
 
-use crate::{Entity, Invalid, Iri, limits};
+use crate::{Entity, Invalid, Iri, Scope, limits};
 
 /// Which entities are wanted. All parts must hold.
 #[derive(Debug, Clone, Default)]
@@ -65,6 +69,26 @@ impl Filter {
         self.selectors.iter().any(|selector| selector.id_pattern.is_some())
     }
 
+    /// Tests of single attributes that every match passes, and that an index can answer.
+    pub fn probes(&self) -> Vec<Probe> {
+        self.condition
+            .iter()
+            .flat_map(Condition::probes)
+            .chain(self.geo.as_ref().and_then(GeoQuery::probe))
+            .collect()
+    }
+
+    /// The whole test.
+    pub fn matches(&self, entity: &dyn Entity, scan: &Scan<'_>) -> Result<bool, Invalid> {
+        scan.spend(self.selectors.len())?;
+        let scopes = || entity.scopes().iter().map(Scope::as_str).collect::<Vec<_>>();
+        let is_selected = self.selectors.is_empty()
+            || self.selectors.iter().any(|selector| selector.has_type_and_id(entity));
+        Ok(is_selected
+            && self.scopes.as_ref().is_none_or(|wanted| wanted.matches(&scopes()))
+            && self.matches_candidate(entity, scan)?)
+    }
+
     /// Finishes the test for an entity that is known to pass on types, ids and scopes.
     pub fn matches_candidate(&self, entity: &dyn Entity, scan: &Scan<'_>) -> Result<bool, Invalid> {
         scan.spend(1 + self.attributes.len())?;
@@ -85,9 +109,13 @@ impl Filter {
 }
 
 impl EntitySelector {
-    fn matches(&self, entity: &dyn Entity) -> bool {
+    fn has_type_and_id(&self, entity: &dyn Entity) -> bool {
         self.types.as_ref().is_none_or(|types| types.matches(entity.types()))
             && (self.ids.is_empty() || self.ids.contains(entity.id()))
+    }
+
+    fn matches(&self, entity: &dyn Entity) -> bool {
+        self.has_type_and_id(entity)
             && self.id_pattern.as_ref().is_none_or(|pattern| pattern.matches(entity.id().as_str()))
     }
 }
@@ -104,7 +132,17 @@ pub struct Scan<'a> {
 impl<'a> Scan<'a> {
     /// A run with the whole budget.
     pub fn new(follow: Follow<'a>) -> Self {
-        Self { follow, remaining: Cell::new(limits::QUERY_STEPS) }
+        Self::within(limits::QUERY_STEPS, follow)
+    }
+
+    /// A run that may take that many steps.
+    pub fn within(steps: u64, follow: Follow<'a>) -> Self {
+        Self { follow, remaining: Cell::new(steps) }
+    }
+
+    /// The steps left.
+    pub fn remaining(&self) -> u64 {
+        self.remaining.get()
     }
 
     /// Counts work against the budget.

@@ -102,6 +102,10 @@ impl Path {
         }
     }
 
+    pub(super) fn follows_link(&self) -> bool {
+        matches!(self.end, End::Linked(..))
+    }
+
     /// The attribute, if the path is nothing more than its name.
     pub(super) fn as_name(&self) -> Option<&Iri> {
         match (self.names.as_slice(), &self.end) {
@@ -207,7 +211,7 @@ fn attribute_member<'a>(attribute: &'a Attribute, member: &str) -> Vec<Scalar<'a
     }
 }
 
-fn visit_content(attribute: &Attribute, keys: &[String], visit: &mut Visit<'_>) -> bool {
+pub(super) fn visit_content(attribute: &Attribute, keys: &[String], visit: &mut Visit<'_>) -> bool {
     let kind = attribute.kind;
     match &attribute.value {
         Value::Bool(value) => keys.is_empty() && visit(&[Scalar::Bool(*value)]),

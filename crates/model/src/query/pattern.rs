@@ -1,4 +1,5 @@
 use regex::{Regex, RegexBuilder};
+use regex_syntax::ast::{self, Ast};
 use regex_syntax::hir::{Hir, HirKind};
 
 use crate::{Invalid, limits, quote};
@@ -21,6 +22,17 @@ impl Pattern {
             )));
         }
         match RegexBuilder::new(text).size_limit(limits::COMPILED_PATTERN_BYTES).build() {
+            // Other engines refuse `a**` and read `a*+` as possessive. This one would quietly nest them.
+            Ok(_)
+                if ast::parse::Parser::new()
+                    .parse(text)
+                    .is_ok_and(|tree| ast::visit(&tree, StackedRepetition).is_err()) =>
+            {
+                Err(Invalid::new(format!(
+                    "{} is not a regular expression: a repetition follows another",
+                    quote(text)
+                )))
+            }
             Ok(regex) => Ok(Self {
                 regex,
                 positions: regex_syntax::parse(text).map_or(usize::MAX, |hir| positions(&hir)),
@@ -62,6 +74,26 @@ impl Pattern {
             text.len() / 8
         } else {
             text.len().saturating_mul(self.positions) / 4
+        }
+    }
+}
+
+/// Fails at a repetition of a repetition.
+struct StackedRepetition;
+
+impl ast::Visitor for StackedRepetition {
+    type Output = ();
+    type Err = ();
+
+    fn finish(self) -> Result<(), ()> {
+        Ok(())
+    }
+
+    fn visit_pre(&mut self, node: &Ast) -> Result<(), ()> {
+        if matches!(node, Ast::Repetition(outer) if matches!(*outer.ast, Ast::Repetition(_))) {
+            Err(())
+        } else {
+            Ok(())
         }
     }
 }

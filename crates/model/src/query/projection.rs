@@ -31,7 +31,15 @@ struct Item {
 impl Projection {
     /// Parses `pick` and `omit`, such as `id,name,owner{name}`.
     pub fn parse(pick: Option<&str>, omit: Option<&str>, context: &Context) -> Result<Self, Invalid> {
-        let read = |text: &str| Cursor::parse(text, |cursor| items(cursor, context));
+        Self::parse_each(pick.map(|text| (text, context)), omit.map(|text| (text, context)))
+    }
+
+    /// The same, for texts that each have a context of their own.
+    pub fn parse_each(
+        pick: Option<(&str, &Context)>,
+        omit: Option<(&str, &Context)>,
+    ) -> Result<Self, Invalid> {
+        let read = |(text, context): (&str, &Context)| Cursor::parse(text, |cursor| items(cursor, context));
         let mut projection = Self::default();
         if let Some(text) = pick {
             projection.pick(read(text).map_err(|fault| fault.at("pick"))?);

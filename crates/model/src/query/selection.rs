@@ -1,9 +1,12 @@
+use serde::{Deserialize, Serialize};
+
 use super::cursor::Cursor;
 use crate::context::Context;
 use crate::{Invalid, Iri, ScopePattern};
 
 /// Tests joined by `;` (and), which binds tighter than `|` (or), and grouped by parentheses.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
 pub enum Selection<T> {
     /// One test.
     Is(T),
@@ -40,6 +43,17 @@ impl<T> Selection<T> {
         <[Self; 1]>::try_from(parts).map_or_else(join, |[only]| only)
     }
 
+    /// Tests of which one holds whenever the selection does; `None` if it can hold without any.
+    pub fn witnesses(&self) -> Option<Vec<&T>> {
+        match self {
+            Self::Is(one) => Some(vec![one]),
+            Self::All(parts) => parts.iter().find_map(Self::witnesses),
+            Self::Any(parts) => {
+                parts.iter().map(Self::witnesses).collect::<Option<Vec<_>>>().map(|all| all.concat())
+            }
+        }
+    }
+
     /// Evaluates from the left, no further than needed.
     pub(super) fn try_holds<E>(&self, test: &impl Fn(&T) -> Result<bool, E>) -> Result<bool, E> {
         let (parts, decisive) = match self {
@@ -70,6 +84,22 @@ impl TypeSelection {
                 name => context.expand(name).map(Self::Is),
             })
         })
+    }
+
+    /// The selection as a client with this context would write it.
+    pub fn to_text(&self, context: &Context) -> String {
+        let part = |part: &Self| match part {
+            Self::All(parts) | Self::Any(parts) if !parts.is_empty() => {
+                format!("({})", part.to_text(context))
+            }
+            _ => part.to_text(context),
+        };
+        match self {
+            Self::Is(name) => context.compact(name.as_str()).into_owned(),
+            Self::All(parts) if parts.is_empty() => "*".to_owned(),
+            Self::All(parts) => parts.iter().map(part).collect::<Vec<_>>().join(";"),
+            Self::Any(parts) => parts.iter().map(part).collect::<Vec<_>>().join(","),
+        }
     }
 
     /// Whether an entity with these types is selected.

@@ -2,8 +2,7 @@
 
 use axum::Json;
 use axum::extract::State;
-use axum::http::header::{HOST, LINK};
-use axum::http::uri::Authority;
+use axum::http::header::LINK;
 use axum::http::{HeaderMap, HeaderValue};
 use axum::response::IntoResponse;
 use serde::Serialize;
@@ -16,7 +15,7 @@ use utoipa_axum::routes;
 use super::send;
 use super::show::Avatar;
 use crate::http::{
-    Answer, Body, JSON, MAX_LIMIT, Parameter, Params, Problem, Router, Shared, Signed, Values, heavy,
+    Answer, Body, JSON, MAX_LIMIT, Parameter, Params, Problem, Router, Shared, Signed, Values, heavy, origin,
     parameters,
 };
 
@@ -59,6 +58,7 @@ fn answer(reader: &Reader, find: &Find, params: &Values, headers: &HeaderMap) ->
     }
     let page = reader.find(find, paging)?;
     let next_index = paging.offset.saturating_add(paging.limit);
+    // Thing'in's clients send their next request to this as it is, so it must be absolute.
     let next = page
         .has_more
         .then(|| origin(headers) + &params.link(&[("size", paging.limit), ("index", next_index)]));
@@ -73,17 +73,6 @@ fn answer(reader: &Reader, find: &Find, params: &Values, headers: &HeaderMap) ->
     let link = next.and_then(|url| HeaderValue::try_from(format!(r#"<{url}>;rel="next""#)).ok());
     response.headers_mut().extend(link.map(|link| (LINK, link)));
     Ok(response)
-}
-
-/// Thing'in's clients send their next request to `next` as it is, so it must be absolute.
-fn origin(headers: &HeaderMap) -> String {
-    let scheme = if headers.get("x-forwarded-proto").is_some_and(|scheme| scheme == "https") {
-        "https"
-    } else {
-        "http"
-    };
-    let host = headers.get(HOST).and_then(|host| Authority::try_from(host.as_bytes()).ok());
-    host.map(|host| format!("{scheme}://{host}")).unwrap_or_default()
 }
 
 /// Find avatars

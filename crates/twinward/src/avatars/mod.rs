@@ -1,5 +1,6 @@
 //! Thing'in's API: the same twins, seen as avatars, in JSON and in Turtle.
 
+mod aspects;
 mod batch;
 mod find;
 mod labels;
@@ -7,20 +8,33 @@ mod names;
 mod read;
 mod show;
 mod single;
+mod tasks;
+mod triggers;
 pub(crate) mod turtle;
 
 use axum::http::HeaderMap;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::IntoResponse;
 use serde::Serialize;
+pub(crate) use tasks::read_edit as read_task_edit;
+pub(crate) use triggers::compose;
 use turtle::{Graph, TURTLE};
 use twinward_model::json::Json;
+use twinward_model::{Invalid, quote};
 use twinward_policy::View;
+use uuid::Uuid;
 
 use crate::http::{Answer, Body, Bounded, JSON, Problem, Router, heavy, negotiate};
 
 pub(crate) fn routes() -> Router {
-    Router::new().merge(single::routes()).merge(batch::routes()).merge(find::routes()).merge(labels::routes())
+    Router::new()
+        .merge(single::routes())
+        .merge(batch::routes())
+        .merge(find::routes())
+        .merge(labels::routes())
+        .merge(triggers::routes())
+        .merge(tasks::routes())
+        .merge(aspects::routes())
 }
 
 /// The body as JSON. Turtle becomes the array of avatars that it describes, so both take the same path.
@@ -50,4 +64,8 @@ fn send<T: Serialize>(headers: &HeaderMap, views: &[View], json: impl FnOnce() -
     }
     serde_json::to_writer(&mut bytes, &json()).map_err(Problem::too_many_results)?;
     Ok(([(CONTENT_TYPE, JSON)], bytes.0).into_response())
+}
+
+fn path_uuid(text: &str) -> Result<Uuid, Invalid> {
+    text.parse().map_err(|_| Invalid::new(format!("{} is not a UUID", quote(text))))
 }

@@ -41,11 +41,7 @@ pub(super) fn write(
     avatar: Json,
     reader: &Reader,
 ) -> Result<(TwinRef, TwinWrite), Invalid> {
-    let Json::Object(avatar) = avatar else { return Err(json::expected("an avatar", &avatar)) };
-    let mut parts = Parts { names: Vec::from_iter(in_path), ..Parts::default() };
-    for (key, value) in avatar {
-        parts.add(&key, value).map_err(|fault| fault.at(&key))?;
-    }
+    let mut parts = Parts::of(in_path, avatar)?;
     let by_id = parts.names.iter().find(|name| matches!(name, TwinRef::Id(_)));
     let name = by_id.or(parts.names.first()).cloned().ok_or_else(|| Invalid::new("is missing").at("_iri"))?;
     if parts.names.iter().any(|other| other.uuid() != name.uuid()) {
@@ -76,7 +72,25 @@ pub(super) fn write(
     Ok((name, TwinWrite::WithHeader(Box::new(write), header)))
 }
 
+/// What to set on many avatars, or with `is_removal` unset.
+pub(super) fn shared_edit(avatar: Json, is_removal: bool, reader: &Reader) -> Result<Edit, Invalid> {
+    let parts = Parts::of(None, avatar)?;
+    if !parts.names.is_empty() || parts.header != HeaderChange::default() {
+        return Err(Invalid::new("may hold only attributes, edges, classes and labels"));
+    }
+    if is_removal { parts.removal().map(Edit::UnsetNode) } else { parts.node(reader).map(Edit::SetNode) }
+}
+
 impl Parts {
+    fn of(name: Option<TwinRef>, avatar: Json) -> Result<Self, Invalid> {
+        let Json::Object(avatar) = avatar else { return Err(json::expected("an avatar", &avatar)) };
+        let mut parts = Self { names: Vec::from_iter(name), ..Self::default() };
+        for (key, value) in avatar {
+            parts.add(&key, value).map_err(|fault| fault.at(&key))?;
+        }
+        Ok(parts)
+    }
+
     fn add(&mut self, key: &str, value: Json) -> Result<(), Invalid> {
         let texts = || json::one_or_many(&value).iter().map(json::text);
         match key.strip_prefix(IOT).map_or(key, |own| if own == "visibility" { "_visibility" } else { key }) {

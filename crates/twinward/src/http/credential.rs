@@ -1,10 +1,10 @@
 use std::net::SocketAddr;
 use std::sync::Arc;
 
-use axum::extract::{ConnectInfo, FromRequestParts};
+use axum::extract::{ConnectInfo, FromRequestParts, Request};
 use axum::http::header::AUTHORIZATION;
 use axum::http::request::Parts;
-use axum::http::{HeaderMap, HeaderName};
+use axum::http::{HeaderMap, HeaderName, HeaderValue};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use twinward_hub::{Credential, Error, Session};
@@ -44,6 +44,28 @@ impl FromRequestParts<Arc<App>> for Signed {
         }
         Ok(Self(session))
     }
+}
+
+impl Signed {
+    /// The session, for an extractor that runs after this one.
+    pub(crate) fn earlier(parts: &Parts) -> Result<Session, Problem> {
+        let session = parts.extensions.get().and_then(|SignedIn(slot)| slot.get());
+        session.cloned().ok_or_else(|| Problem::internal("a handler does not take its session first"))
+    }
+}
+
+/// Takes the parameter `access_token` for the Authorization header, which a browser's `EventSource` cannot send.
+pub(crate) async fn key_from_query(mut request: Request) -> Request {
+    let key = request
+        .uri()
+        .query()
+        .unwrap_or_default()
+        .split('&')
+        .find_map(|pair| pair.strip_prefix("access_token="));
+    if let Some(header) = key.and_then(|key| HeaderValue::try_from(format!("Bearer {key}")).ok()) {
+        request.headers_mut().append(AUTHORIZATION, header);
+    }
+    request
 }
 
 /// With two values, a proxy and this server could each believe a different one.

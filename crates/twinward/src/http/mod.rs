@@ -13,26 +13,30 @@ mod problem;
 use std::sync::Arc;
 
 use axum::extract::State;
-use axum::http::header::{CONTENT_TYPE, LOCATION};
-use axum::http::{StatusCode, Uri};
+use axum::http::header::{CONTENT_TYPE, HOST, LOCATION};
+use axum::http::uri::Authority;
+use axum::http::{HeaderMap, StatusCode, Uri};
 use axum::middleware::from_fn;
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 pub(crate) use body::{BODY_BYTES, Body, Bounded, Typed, decode};
-pub(crate) use credential::Signed;
+pub(crate) use credential::{Signed, key_from_query};
 pub(crate) use media::{JSON, negotiate, ranked};
 pub(crate) use paging::{MAX_LIMIT, PAGING, page_headers, paging};
 pub(crate) use params::{NoParameters, Parameter, Parameters, Params, Values, encode, parameters};
 pub(crate) use problem::Problem;
+use tokio::sync::watch;
 use tower_http::catch_panic::CatchPanicLayer;
 use tower_http::normalize_path::NormalizePath;
-use twinward_hub::{Contexts, Hub};
+use twinward_hub::Hub;
+use twinward_model::json::Json;
 
 use crate::{avatars, management, ngsi_ld, operations};
 
 pub(crate) struct App {
-    pub(crate) hub: Hub,
-    pub(crate) contexts: Contexts,
+    pub(crate) hub: Arc<Hub>,
+    /// Changes once, when the server is asked to stop.
+    pub(crate) stopping: watch::Receiver<()>,
 }
 
 pub(crate) type Shared = State<Arc<App>>;
@@ -78,4 +82,23 @@ pub(crate) fn created(collection: &str, id: &str, body: impl IntoResponse) -> Re
 /// Runs work that may take long, without holding up the other requests of this thread.
 pub(crate) fn heavy<T>(work: impl FnOnce() -> T) -> T {
     tokio::task::block_in_place(work)
+}
+
+/// The scheme and host by which the request reached the server.
+pub(crate) fn origin(headers: &HeaderMap) -> String {
+    let scheme = if headers.get("x-forwarded-proto").is_some_and(|scheme| scheme == "https") {
+        "https"
+    } else {
+        "http"
+    };
+    let host = headers.get(HOST).and_then(|host| Authority::try_from(host.as_bytes()).ok());
+    host.map(|host| format!("{scheme}://{host}")).unwrap_or_default()
+}
+
+/// An object without the members that have no value.
+pub(crate) fn without_nulls(mut object: Json) -> Json {
+    if let Some(members) = object.as_object_mut() {
+        members.retain(|_, value| !value.is_null());
+    }
+    object
 }

@@ -68,6 +68,11 @@ impl Problem {
         Self::new(StatusCode::INTERNAL_SERVER_ERROR, "InternalError", "the server's log has the cause")
     }
 
+    /// What the caller is told.
+    pub(crate) fn detail(&self) -> &str {
+        &self.detail
+    }
+
     fn with(self, name: HeaderName, value: impl ToString) -> Self {
         Self { header: Some(Box::new((name, value.to_string()))), ..self }
     }
@@ -98,7 +103,7 @@ impl From<Error> for Problem {
             Error::NotFound(_) => Self::not_found(error),
             Error::NoSuchTenant(_) => named(StatusCode::NOT_FOUND, "NonexistentTenant"),
             Error::AlreadyExists(_) => named(StatusCode::CONFLICT, "AlreadyExists"),
-            Error::InUse(_) => named(StatusCode::CONFLICT, "Conflict"),
+            Error::Conflict(_) => named(StatusCode::CONFLICT, "Conflict"),
             Error::Redundant(id) => named(StatusCode::SEE_OTHER, "Conflict")
                 .with(LOCATION, format!("/ngsi-ld/v1/auth/permissions/{}", encode(id.as_str()))),
             Error::ContextUnavailable(_) => named(StatusCode::SERVICE_UNAVAILABLE, "LdContextNotAvailable"),

@@ -18,7 +18,7 @@ use utoipa::ToSchema;
 
 use crate::http::{self, JSON, PAGING, Router, Values, page_headers, parameters};
 
-parameters!(List = PAGING);
+parameters!(pub(crate) List = PAGING);
 
 pub(crate) fn routes() -> Router {
     Router::new()
@@ -33,11 +33,11 @@ pub(crate) fn routes() -> Router {
 
 /// The id of what was created.
 #[derive(Serialize, ToSchema)]
-struct Created {
+pub(crate) struct Created {
     uuid: String,
 }
 
-fn created(collection: &str, uuid: impl ToString) -> Response {
+pub(crate) fn created(collection: &str, uuid: impl ToString) -> Response {
     let uuid = uuid.to_string();
     http::created(collection, &uuid.clone(), Json(Created { uuid }))
 }
@@ -67,7 +67,7 @@ impl Twins {
     }
 }
 
-fn page<T, Shown: Serialize>(
+pub(crate) fn page<T, Shown: Serialize>(
     params: &Values,
     paging: Paging,
     page: Page<T>,

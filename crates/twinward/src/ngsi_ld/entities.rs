@@ -1,6 +1,7 @@
 //! Creating, replacing, merging and deleting entities.
 
 use axum::extract::{Path, State};
+use axum::routing::put;
 use twinward_hub::{Existing, Outcome, Session, TwinWrite};
 use twinward_model::context::Context;
 use twinward_model::input::Reader;
@@ -8,7 +9,7 @@ use twinward_model::{DateTime, Edit, Iri, TwinRef};
 use utoipa_axum::routes;
 
 use super::exchange::{DOCUMENT, Exchange, PATCH};
-use super::filter::{FILTER, filter};
+use super::filter::{FILTER, any_filter, filter};
 use super::path_id;
 use super::query::{self, LOCAL, ONE_ENTITY, of_wanted_type};
 use super::shape::{Form, form};
@@ -16,7 +17,7 @@ use crate::http::{
     Answer, App, Body, Params, Problem, Router, Shared, Signed, Values, created, no_content, parameters,
 };
 
-parameters!(Create = LOCAL);
+parameters!(pub(super) Local = LOCAL);
 parameters!(pub(super) OnEntity = ONE_ENTITY, LOCAL);
 parameters!(
     Merge = ONE_ENTITY,
@@ -41,7 +42,12 @@ pub(super) fn routes() -> Router {
         .routes(routes!(create_entity, query::query_entities, purge_entities))
         .routes(routes!(query::retrieve_entity, replace_entity, merge_entity, delete_entity))
         .routes(routes!(query::query_entities_by_post))
-        .routes(routes!(erase_entity))
+        .route("/entities", put(without_id).patch(without_id))
+}
+
+/// `/entities/` with an empty id, once its trailing slash is gone.
+async fn without_id(_: Signed) -> Problem {
+    Problem::bad_data("id: is missing from the path")
 }
 
 /// Does one write to an entity that exists, provided that it passes the `type` parameter.
@@ -58,12 +64,12 @@ pub(super) async fn write(
 }
 
 /// Create an entity, owned by the caller
-#[utoipa::path(post, path = "/entities", tag = "Entities", params(Create), request_body = Object,
+#[utoipa::path(post, path = "/entities", tag = "Entities", params(Local), request_body = Object,
     responses((status = 201, description = "Created")))]
 async fn create_entity(
     Signed(session): Signed,
     State(app): Shared,
-    _: Params<Create>,
+    _: Params<Local>,
     exchange: Exchange,
     body: Body,
 ) -> Answer {
@@ -121,7 +127,7 @@ async fn merge_entity(
 
 /// Delete an entity
 ///
-/// Its id stays reserved for its administrators, and its permissions stay in force.
+/// Its history and its permissions stay, and its id stays reserved for its administrators.
 #[utoipa::path(delete, path = "/entities/{id}", tag = "Entities", params(("id" = String, Path), OnEntity),
     responses((status = 204, description = "Deleted")))]
 async fn delete_entity(
@@ -133,19 +139,6 @@ async fn delete_entity(
 ) -> Answer {
     let id = path_id(&id)?;
     write(&app, &session, (id, &params, &exchange.linked_context().await?.terms), TwinWrite::Delete).await?;
-    Ok(no_content())
-}
-
-/// Delete an entity for good, with its permissions, and free its id
-#[utoipa::path(delete, path = "/temporal/entities/{id}", tag = "Entities", params(("id" = String, Path), Create),
-    responses((status = 204, description = "Deleted")))]
-async fn erase_entity(
-    Signed(session): Signed,
-    State(app): Shared,
-    Path(id): Path<String>,
-    _: Params<Create>,
-) -> Answer {
-    app.hub.write_twin(&session, TwinWrite::Erase(path_id(&id)?.into())).await?;
     Ok(no_content())
 }
 
@@ -165,6 +158,13 @@ async fn purge_entities(
         (None, Some(_)) => Some(Edit::Keep(names("keep")?)),
         (Some(_), Some(_)) => return Err(Problem::bad_data("drop and keep cannot be combined")),
     };
-    app.hub.purge(&session, filter(&params, &context, Vec::new())?, edit).await?;
+    // Trimming entities that are named one by one cannot reach further than was meant.
+    let is_named = edit.is_some() && params.get("id").is_some();
+    let filter = if is_named {
+        any_filter(&params, &context, Vec::new())
+    } else {
+        filter(&params, &context, Vec::new())
+    }?;
+    app.hub.purge(&session, filter, edit).await?;
     Ok(no_content())
 }

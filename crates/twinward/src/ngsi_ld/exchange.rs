@@ -8,11 +8,12 @@ use axum::http::request::Parts;
 use axum::http::{HeaderMap, HeaderValue};
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;
+use twinward_hub::Session;
 use twinward_model::context::{CORE_URL, Context};
 use twinward_model::json::{self, Json, Object};
 use twinward_model::{Invalid, Iri};
 
-use crate::http::{Answer, App, Body, Bounded, JSON, Problem, negotiate};
+use crate::http::{Answer, App, Body, Bounded, JSON, Problem, Signed, negotiate, origin};
 
 pub(super) const JSON_LD: &str = "application/ld+json";
 pub(super) const GEO_JSON: &str = "application/geo+json";
@@ -23,6 +24,7 @@ const CONTEXT_RELATION: &str = "http://www.w3.org/ns/json-ld#context";
 /// The headers of an NGSI-LD request that bear on its context and on the form of its answer.
 pub(crate) struct Exchange {
     app: Arc<App>,
+    session: Session,
     headers: HeaderMap,
     link: Option<Iri>,
     default_context: &'static str,
@@ -47,7 +49,13 @@ impl FromRequestParts<Arc<App>> for Exchange {
 
     async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Self, Problem> {
         let link = context_link(&parts.headers).map_err(|fault| fault.at("Link"))?;
-        Ok(Self { app: Arc::clone(app), headers: parts.headers.clone(), link, default_context: CORE_URL })
+        Ok(Self {
+            app: Arc::clone(app),
+            session: Signed::earlier(parts)?,
+            headers: parts.headers.clone(),
+            link,
+            default_context: CORE_URL,
+        })
     }
 }
 
@@ -76,6 +84,10 @@ impl Exchange {
         Self { default_context, ..self }
     }
 
+    pub(super) fn origin(&self) -> String {
+        origin(&self.headers)
+    }
+
     /// The context of a request without a body.
     pub(crate) async fn linked_context(&self) -> Result<Named, Problem> {
         self.resolve(self.linked_source()).await
@@ -86,8 +98,7 @@ impl Exchange {
     }
 
     pub(super) async fn resolve(&self, source: Json) -> Result<Named, Problem> {
-        let terms =
-            if source == CORE_URL { Context::core() } else { self.app.contexts.resolve(&source).await? };
+        let terms = self.app.hub.context(&self.session, &source).await?;
         Ok(Named { source, terms })
     }
 
@@ -175,12 +186,17 @@ impl Reply {
         let mut response: Response = ([(CONTENT_TYPE, self.media_type)], bytes.0).into_response();
         // A header can name one URL. Of a list, the first is the one that is not the core.
         let url = json::one_or_many(&self.context.source).iter().find_map(Json::as_str).unwrap_or(CORE_URL);
-        let link = HeaderValue::try_from(format!(r#"<{url}>; rel="{CONTEXT_RELATION}"; type="{JSON_LD}""#));
+        let link = HeaderValue::try_from(link_to(url));
         if let (Ok(link), false) = (link, self.is_context_in_body) {
             response.headers_mut().append(LINK, link);
         }
         Ok(response)
     }
+}
+
+/// The value of a `Link` header that names a context.
+pub(super) fn link_to(url: &str) -> String {
+    format!(r#"<{url}>; rel="{CONTEXT_RELATION}"; type="{JSON_LD}""#)
 }
 
 /// Adds headers to an answer, beside any of the same name.

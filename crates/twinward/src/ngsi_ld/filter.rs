@@ -38,6 +38,22 @@ pub(super) const ORDER: &[Parameter] = &[
 pub(super) fn filter(
     params: &Values,
     context: &Context,
+    selectors: Vec<EntitySelector>,
+) -> Result<Filter, Problem> {
+    let filter = any_filter(params, context, selectors)?;
+    let has_type = filter.selectors.iter().all(|selector| selector.types.is_some());
+    if !(params.flag("local")? || has_type || filter.has_content_test()) {
+        return Err(Problem::bad_data(
+            "the query is too wide: give type, attrs, q or a geo-query, or local=true",
+        ));
+    }
+    Ok(filter)
+}
+
+/// The same, however wide it is.
+pub(super) fn any_filter(
+    params: &Values,
+    context: &Context,
     mut selectors: Vec<EntitySelector>,
 ) -> Result<Filter, Problem> {
     if selectors.is_empty() {
@@ -48,20 +64,13 @@ pub(super) fn filter(
         });
     }
     let expand_values = params.list("expandValues", |name| context.expand(name))?;
-    let filter = Filter {
+    Ok(Filter {
         selectors,
         scopes: params.parse("scopeQ", scope_selection)?,
         attributes: params.list("attrs", |name| context.attribute_name(name))?,
         condition: params.parse("q", |text| Condition::parse(text, context, &expand_values))?,
         geo: geo_query(params, context)?,
-    };
-    let has_type = filter.selectors.iter().all(|selector| selector.types.is_some());
-    if !(params.flag("local")? || has_type || filter.has_content_test()) {
-        return Err(Problem::bad_data(
-            "the query is too wide: give type, attrs, q or a geo-query, or local=true",
-        ));
-    }
-    Ok(filter)
+    })
 }
 
 /// A scope has no spaces, so one in a URL can only be a `+` that was sent unencoded.
@@ -84,7 +93,7 @@ pub(super) fn geo_property(params: &Values, name: &str, context: &Context) -> Re
     context.attribute_name(params.get(name).unwrap_or("location")).map_err(|fault| fault.at(name))
 }
 
-fn coordinates(text: &str) -> Result<Json, Invalid> {
+pub(super) fn coordinates(text: &str) -> Result<Json, Invalid> {
     json::parse(text.as_bytes()).map_err(|error| Invalid::new(format!("is not JSON: {error}")))
 }
 

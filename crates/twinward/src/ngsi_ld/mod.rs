@@ -2,33 +2,31 @@
 
 mod attributes;
 mod batch;
+mod contexts;
 mod discovery;
 mod entities;
+mod events;
 mod exchange;
 mod filter;
 mod permissions;
 mod query;
+mod query_body;
 mod render;
 mod shape;
 mod subjects;
+mod subscriptions;
+mod temporal;
 
 use axum::http::StatusCode;
 use axum::routing::any;
 pub(crate) use exchange::{DOCUMENT, Exchange};
+pub(crate) use subscriptions::compose;
 use twinward_model::Iri;
 
 use crate::http::{Problem, Router, Signed};
 
-const UNIMPLEMENTED: [&str; 8] = [
-    "subscriptions",
-    "temporal",
-    "jsonldContexts",
-    "csourceRegistrations",
-    "csourceSubscriptions",
-    "entityMaps",
-    "snapshots",
-    "info",
-];
+const UNIMPLEMENTED: [&str; 5] =
+    ["csourceRegistrations", "csourceSubscriptions", "entityMaps", "snapshots", "info"];
 
 pub(crate) fn routes() -> Router {
     let mut api = Router::new()
@@ -36,13 +34,16 @@ pub(crate) fn routes() -> Router {
         .merge(attributes::routes())
         .merge(batch::routes())
         .merge(discovery::routes())
+        .merge(temporal::routes())
+        .merge(subscriptions::routes())
+        .merge(contexts::routes())
         .merge(permissions::routes())
         .merge(subjects::routes());
     for part in UNIMPLEMENTED {
         let answer = any(async move |_: Signed| unimplemented(part));
         api = api.route(&format!("/{part}"), answer.clone()).route(&format!("/{part}/{{*rest}}"), answer);
     }
-    Router::new().nest("/ngsi-ld/v1", api)
+    Router::new().nest("/ngsi-ld/v1", api).merge(events::routes())
 }
 
 fn unimplemented(part: &str) -> Problem {

@@ -1,18 +1,17 @@
 //! Reading entities: one by id, or many by a query sent with GET or POST.
 
 use axum::extract::{Path, State};
-use serde::Deserialize;
 use twinward_hub::{Query, Reader};
 use twinward_model::context::Context;
-use twinward_model::json::{self, Json};
-use twinward_model::query::{EntitySelector, Pattern, TypeSelection};
-use twinward_model::{Entity, Invalid, Iri, limits};
+use twinward_model::json::Json;
+use twinward_model::query::{EntitySelector, TypeSelection};
+use twinward_model::{Entity, Iri};
 use twinward_policy::View;
-use utoipa::ToSchema;
 
 use super::exchange::{DOCUMENT, Exchange, GEO_JSON, JSON_LD, Reply, with_headers};
 use super::filter::{FILTER, ORDER, filter, order};
 use super::path_id;
+use super::query_body::QueryBody;
 use super::render::{Feature, FeatureCollection, Renderer};
 use super::shape::{Join, SHAPE, Shape};
 use crate::http::{
@@ -102,7 +101,12 @@ pub(super) async fn query_entities_by_post(
     let reply = exchange.reply(context, REPRESENTATIONS)?;
     heavy(|| {
         let query: QueryBody = decode(Json::Object(object))?;
-        let selectors = query.selectors(&reply.context.terms).map_err(|fault| fault.at("entities"))?;
+        if query.is_temporal() {
+            return Err(Problem::bad_data(
+                "temporalQ and aggrParams belong at /temporal/entityOperations/query",
+            ));
+        }
+        let selectors = query.selectors(&reply.context.terms)?;
         answer(&app.hub.reader(&session)?, &params, &query.beside(params.clone())?, selectors, &reply)
     })
 }
@@ -128,147 +132,11 @@ fn answer(
 }
 
 fn send_all<'a>(reply: &'a Reply, renderer: &'a Renderer<'a>, views: Vec<View>) -> Answer {
-    let entities = renderer.show_all(views, reply.body_context())?;
+    let mut entities = renderer.show_all(views, reply.body_context())?;
     if reply.media_type == GEO_JSON {
         reply.send(&FeatureCollection::new(&entities, reply.body_context()))
     } else {
+        entities.retain(|entity| !entity.is_empty());
         reply.send(&entities)
-    }
-}
-
-/// A query. Its members mean what the parameters of `GET /entities` with the same names mean.
-#[derive(Deserialize, ToSchema)]
-#[serde(rename_all = "camelCase", deny_unknown_fields)]
-#[schema(as = Query)]
-struct QueryBody {
-    /// Always `Query`.
-    #[serde(rename = "type")]
-    kind: String,
-    entities: Option<Vec<Selector>>,
-    attrs: Option<Vec<String>>,
-    pick: Option<Vec<String>>,
-    omit: Option<Vec<String>>,
-    dataset_id: Option<Vec<String>>,
-    contained_by: Option<Vec<String>>,
-    q: Option<String>,
-    expand_values: Option<String>,
-    json_keys: Option<String>,
-    scope_q: Option<String>,
-    geo_q: Option<GeoQ>,
-    lang: Option<String>,
-    join: Option<String>,
-    join_level: Option<usize>,
-    ordering: Option<Ordering>,
-}
-
-#[derive(Deserialize, ToSchema)]
-#[serde(rename_all = "camelCase", deny_unknown_fields)]
-#[schema(as = EntitySelector)]
-struct Selector {
-    #[serde(rename = "type")]
-    types: Option<String>,
-    /// One id, or an array of them.
-    #[schema(value_type = Option<Value>)]
-    id: Option<Json>,
-    id_pattern: Option<String>,
-}
-
-#[derive(Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-struct GeoQ {
-    georel: String,
-    geometry: String,
-    #[schema(value_type = Value)]
-    coordinates: Json,
-    geoproperty: Option<String>,
-}
-
-#[derive(Deserialize, ToSchema)]
-#[serde(rename_all = "camelCase", deny_unknown_fields)]
-struct Ordering {
-    order_by: Vec<String>,
-    geometry: Option<String>,
-    #[schema(value_type = Option<Value>)]
-    coordinates: Option<Json>,
-}
-
-impl QueryBody {
-    fn selectors(&self, context: &Context) -> Result<Vec<EntitySelector>, Invalid> {
-        let Some(selectors) = &self.entities else { return Ok(Vec::new()) };
-        if selectors.is_empty() {
-            return Err(Invalid::new("the array is empty"));
-        }
-        if selectors.len() > limits::QUERY_TERMS
-            || selectors.iter().filter(|it| it.id_pattern.is_some()).count() > limits::PATTERNS
-        {
-            return Err(Invalid::TooComplex(format!(
-                "more than {} items, or {} patterns",
-                limits::QUERY_TERMS,
-                limits::PATTERNS
-            )));
-        }
-        let parse = |Selector { types, id, id_pattern }: &Selector| {
-            let ids = id
-                .as_ref()
-                .map(|ids| json::texts(ids, Iri::parse))
-                .transpose()
-                .map_err(|fault| fault.at("id"))?;
-            Ok(EntitySelector {
-                types: types
-                    .as_ref()
-                    .map(|text| TypeSelection::parse(text, context))
-                    .transpose()
-                    .map_err(|fault| fault.at("type"))?,
-                ids: ids.unwrap_or_default(),
-                id_pattern: id_pattern
-                    .as_deref()
-                    .map(Pattern::parse)
-                    .transpose()
-                    .map_err(|fault| fault.at("idPattern"))?,
-            })
-        };
-        selectors.iter().map(parse).collect()
-    }
-
-    /// The URL's parameters, and this body's members as further ones.
-    fn beside(self, mut params: Values) -> Result<Values, Problem> {
-        if self.kind != "Query" {
-            return Err(Problem::bad_data("type: must be \"Query\""));
-        }
-        let list = |items: Option<Vec<String>>| items.map(|items| items.join(","));
-        let json_text = |json: Json| json.as_str().map_or_else(|| json.to_string(), str::to_owned);
-        let mut members = vec![
-            ("attrs", list(self.attrs)),
-            ("pick", list(self.pick)),
-            ("omit", list(self.omit)),
-            ("datasetId", list(self.dataset_id)),
-            ("containedBy", list(self.contained_by)),
-            ("q", self.q),
-            ("expandValues", self.expand_values),
-            ("jsonKeys", self.json_keys),
-            ("scopeQ", self.scope_q),
-            ("lang", self.lang),
-            ("join", self.join),
-            ("joinLevel", self.join_level.map(|level| level.to_string())),
-        ];
-        if let Some(GeoQ { georel, geometry, coordinates, geoproperty }) = self.geo_q {
-            members.extend([
-                ("georel", Some(georel)),
-                ("geometry", Some(geometry)),
-                ("geoproperty", geoproperty),
-            ]);
-            members.push(("coordinates", Some(json_text(coordinates))));
-        }
-        if let Some(Ordering { order_by, geometry, coordinates }) = self.ordering {
-            members.extend([
-                ("orderBy", list(Some(order_by))),
-                ("orderGeometry", geometry),
-                ("orderFrom", coordinates.map(json_text)),
-            ]);
-        }
-        for (name, value) in members {
-            value.map_or(Ok(()), |value| params.add(name, value))?;
-        }
-        Ok(params)
     }
 }

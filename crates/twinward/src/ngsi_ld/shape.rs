@@ -76,21 +76,23 @@ pub(super) fn dataset_id(text: &str) -> Result<Option<Iri>, Invalid> {
 
 impl Shape {
     pub(super) fn parse(params: &Values, context: &Context) -> Result<Self, Problem> {
+        Self::around(projection(params, context)?, params, context)
+    }
+
+    /// The shape with this projection, and all else from the parameters.
+    pub(super) fn around(
+        projection: Projection,
+        params: &Values,
+        context: &Context,
+    ) -> Result<Self, Problem> {
         let options = params.words("options", &[&FORMS[..], &["sysAttrs"]].concat())?;
-        let projection = match (params.get("attrs"), params.get("pick"), params.get("omit")) {
-            (None, pick, omit) => Projection::parse(pick, omit, context)?,
-            (Some(_), None, None) => {
-                Projection::of_attributes(&params.list("attrs", |name| context.attribute_name(name))?)
-            }
-            _ => return Err(Problem::bad_data("attrs: cannot be combined with pick or omit")),
-        };
         let (join, levels) = join(params)?;
         if projection.depth() > levels {
             return Err(Problem::bad_data(
                 "pick or omit reaches into linked entities further than join and joinLevel do",
             ));
         }
-        let languages = |list| ranked(list).into_iter().map(|(tag, _)| tag.to_ascii_lowercase()).collect();
+
         Ok(Self {
             form: form(params, &options)?,
             system_times: options.contains(&"sysAttrs"),
@@ -118,4 +120,19 @@ fn join(params: &Values) -> Result<(Join, usize), Invalid> {
         Some("flat") => Ok((Join::Flat(depth), depth)),
         Some(other) => Err(Invalid::new(format!("{} is not inline, flat or @none", quote(other))).at("join")),
     }
+}
+
+/// The projection that `attrs`, or `pick` and `omit`, describe.
+pub(super) fn projection(params: &Values, context: &Context) -> Result<Projection, Problem> {
+    Ok(match (params.get("attrs"), params.get("pick"), params.get("omit")) {
+        (None, pick, omit) => Projection::parse(pick, omit, context)?,
+        (Some(_), None, None) => {
+            Projection::of_attributes(&params.list("attrs", |name| context.attribute_name(name))?)
+        }
+        _ => return Err(Problem::bad_data("attrs: cannot be combined with pick or omit")),
+    })
+}
+
+pub(super) fn languages(list: &str) -> Vec<String> {
+    ranked(list).into_iter().map(|(tag, _)| tag.to_ascii_lowercase()).collect()
 }

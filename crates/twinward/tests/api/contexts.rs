@@ -114,3 +114,49 @@ fn with_no_outbound_calls_the_built_in_and_local_contexts_still_resolve() {
     }
     assert_eq!(requests.load(Ordering::SeqCst), 0);
 }
+
+#[test]
+fn a_hosted_context_serves_its_tenant_alone_and_needs_no_call() {
+    let mut server = Server::with(&["--outbound", "none"]);
+    let (maker, other) = (server.user("maker", "PROVIDER"), server.user("other", "USER"));
+    let document = json!({"@context": {"Car": "http://example.org/Car"}});
+    maker.post("jsonldContexts", json!({"Car": "x"})).fails(400, "@context");
+    maker.post("jsonldContexts", json!({"@context": {"a": 5}})).fails(400, "@context");
+    let path = maker.post("jsonldContexts", document.clone()).is(201).header("Location");
+    server.restart();
+    let (maker, other, url) = (maker.at(&server), other.at(&server), format!("{}{path}", server.url));
+    maker.linking(&url).create(json!({"id": "urn:1", "type": "Car"}));
+    assert_eq!(maker.entity("urn:1")["type"], "http://example.org/Car");
+    assert_eq!(
+        (other.get(&path).ok(), other.get("jsonldContexts?kind=Hosted").ok()),
+        (document, json!([url]))
+    );
+
+    server.admin().post("/tenants", json!({"name": "town"})).is(201);
+    let abroad = server.admin().tenant("town");
+    abroad.get(&path).is(404);
+    abroad.linking(&url).get("types").is(503);
+    other.tenant("town").get("jsonldContexts").is(403);
+    other.delete(&path).is(403);
+    maker.delete(&path).is(204);
+    maker.linking(&url).get("types").is(503);
+}
+
+#[test]
+fn a_cached_context_is_listed_for_its_user_and_can_be_reloaded_or_forgotten() {
+    let (server, (host, requests)) = (Server::start(), context_host());
+    let (user, url) = (server.user("user", "USER"), format!("{host}/inner"));
+    user.linking(&url).get("types").is(200);
+    assert_eq!(
+        [&user, &server.admin()].map(|client| client.get("jsonldContexts").ok()),
+        [json!([url]), json!([])]
+    );
+    let path = format!("jsonldContexts/{}", user.get("jsonldContexts?details=true").each("localId")[0]);
+    user.get(&path).is(422);
+    user.delete(&format!("{path}?reload=true")).is(204);
+    assert_eq!(requests.load(Ordering::SeqCst), 2);
+    user.delete(&path).is(204);
+    user.delete(&path).is(404);
+    user.linking(&url).get("types").is(200);
+    assert_eq!(requests.load(Ordering::SeqCst), 3);
+}

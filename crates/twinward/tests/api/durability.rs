@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use serde_json::json;
 
-use crate::support::{Client, Server, eventually};
+use crate::support::{Client, Receiver, Server, eventually};
 
 const WRITERS: usize = 8;
 
@@ -56,5 +56,42 @@ fn every_acknowledged_write_is_there_after_a_kill_during_concurrent_writes() {
             }
             assert!(counters[name].as_u64().unwrap_or(0) >= count as u64, "an update by {name} was lost");
         }
+    }
+}
+
+#[test]
+fn a_kill_loses_no_history_and_no_due_notification() {
+    let (mut server, receiver, down) = (Server::start(), Receiver::start(), Receiver::answering(503));
+    for endpoint in [&receiver, &down] {
+        server.admin().subscribe(&endpoint.url, json!({}));
+    }
+    let (client, progress) = (server.admin(), AtomicUsize::new(0));
+    let write = |number: &usize| {
+        let upsert = json!([{"id": "urn:counter", "type": "Counter", "number": number}]).to_string();
+        progress.fetch_add(1, Ordering::SeqCst);
+        client
+            .try_send("POST", "entityOperations/upsert", Some(upsert.into()))
+            .is_ok_and(|reply| reply.status < 207)
+    };
+    let acknowledged = std::thread::scope(|scope| {
+        let writer = scope.spawn(|| (0..900).take_while(write).count());
+        eventually("the writer gets going", || progress.load(Ordering::SeqCst) > 150);
+        server.kill();
+        writer.join().unwrap()
+    });
+    assert!((150..900).contains(&acknowledged), "the kill came at {acknowledged}");
+    down.answer(204);
+    server.restart();
+    server.admin().settle();
+
+    let history = server.admin().history("urn:counter", "number", "");
+    let [heard, heard_late] = [receiver, down].map(|endpoint| endpoint.got("", "/data/0/number/value"));
+    for numbers in [history, heard, heard_late] {
+        // What was under way may come twice. Its first arrivals are in order, with none left out.
+        let mut seen = std::collections::HashSet::new();
+        let firsts: Vec<_> =
+            numbers.as_array().unwrap().iter().filter(|number| seen.insert(*number)).cloned().collect();
+        assert!(firsts.len() >= acknowledged, "{} of {acknowledged}", firsts.len());
+        assert_eq!(firsts, (0..firsts.len()).map(|number| json!(number)).collect::<Vec<_>>());
     }
 }

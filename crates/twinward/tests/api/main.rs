@@ -2,22 +2,33 @@
 #![expect(clippy::unwrap_used, clippy::panic, clippy::indexing_slicing, reason = "a test fails by panicking")]
 
 mod acls;
+mod aspects;
 mod avatars;
 mod batches;
+mod clients;
 mod contexts;
+mod delivery;
 mod durability;
+mod events;
 mod find;
+mod history;
 mod identity;
 mod import;
 mod lifecycle;
 mod limits;
 mod masks;
+mod mqtt;
 mod no_leak;
+mod notification_access;
 mod queries;
+mod random;
 mod real_data;
 mod representations;
 mod stellio;
 mod stored_format;
+mod subscriptions;
 mod support;
+mod tasks;
+mod triggers;
 mod turtle;
 mod writes;

@@ -154,3 +154,18 @@ fn discovery_counts_only_what_the_caller_may_find() {
     reader.get("types/Garage").is(404);
     reader.get("attributes/floors").is(404);
 }
+
+#[test]
+fn edge_cases_of_patterns_projections_and_ids() {
+    let server = Server::start();
+    let admin = server.admin();
+    admin.create(json!({"id": "urn:1", "type": "T", "a": 1, "b": 2}));
+    admin.create(json!({"id": "urn:2", "type": "T", "b": 2}));
+    admin.get("entities?type=T&idPattern=urn**").fails(400, "a repetition follows another");
+    assert_eq!(admin.find("type=T&idPattern=(n*)*:.*?1"), ["urn:1"]);
+    assert_eq!(admin.get("entities?type=T&pick=a&format=keyValues").ok(), json!([{"a": 1}]));
+    admin.put("entities/", json!({"type": "T"})).fails(400, "id: is missing");
+    admin.delete("entities?id=urn:1").fails(400, "too wide");
+    admin.delete("entities?id=urn:1&keep=a").is(204);
+    assert_eq!(admin.find("q=b"), ["urn:2"]);
+}

@@ -404,9 +404,19 @@ fn case_26_groups() {
 /// The case is about another user's subscription. Twinward has no subscriptions, and says so.
 #[test]
 fn case_27_subscriptions() {
-    let Hive { user, server: _server, .. } = hive();
-    user.post("subscriptions", json!({})).fails(501, "does not implement /subscriptions");
-    user.delete("subscriptions/urn:s").is(501);
+    // Twinward differs: another's subscription answers like a twin, and root may manage it.
+    for (flags, status) in [(&[][..], 404), (&["--reveal-existence"], 403)] {
+        let Hive { root, owner, user, server } = hive_with(flags);
+        let path = owner.subscribe(&server.url, json!({}));
+        user.get(&path).is(status);
+        user.patch(&path, json!({"isActive": false})).is(status);
+        user.delete(&path).is(status);
+        assert_eq!(
+            [&user, &owner, &root].map(|client| client.get("subscriptions").each("id").len()),
+            [0, 1, 1]
+        );
+        root.delete(&path).is(204);
+    }
 }
 
 #[test]

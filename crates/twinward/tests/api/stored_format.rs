@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::support::{Server, avatar};
+use crate::support::{Receiver, Server, avatar};
 
 #[test]
 fn a_database_of_format_1_opens_whole() {
@@ -37,4 +37,24 @@ fn a_database_of_format_1_opens_whole() {
     assert_eq!(bo.get("auth/permissions/assigned?action=read").each("action"), ["read", "write"]);
     assert_eq!(bo.get("/labels").each("name"), ["listed"]);
     ann.get("entities/urn:town:gone").is(404);
+
+    assert_eq!(bo.history("urn:town:meter", "energy", ""), json!([1, 2, "urn:ngsi-ld:null"]));
+    assert_eq!(ann.get("/tasks").each("state"), ["done"]);
+    assert_eq!(ann.get("jsonldContexts?details=true").each("kind"), ["Hosted", "ImplicitlyCreated"]);
+    assert_eq!(
+        server.anonymous().basic("admin", "format one").tenant("town").get("/aspects").each("type"),
+        ["range"]
+    );
+    // It was paused with one change queued, which its old filter and context must still let through.
+    let (receiver, subscription) = (Receiver::start(), ann.get("subscriptions/urn:town:subscription").ok());
+    assert_eq!(
+        (&subscription["q"], &subscription["notification"]["timesFailed"]),
+        (&json!("power>1"), &json!(1))
+    );
+    ann.patch(
+        "subscriptions/urn:town:subscription",
+        json!({"isActive": true, "notification": {"endpoint": {"uri": receiver.url}}}),
+    )
+    .is(204);
+    assert_eq!(receiver.await_calls(1)[0].body["data"][0]["power"]["value"], 2);
 }

@@ -11,16 +11,25 @@ use twinward_model::{Attribute, Entity, Iri, Kind, Value};
 use super::Shown;
 use crate::ngsi_ld::shape::{Form, Join};
 
+/// Members of an instance that are not part of the attribute, such as `instanceId` or `previousValue`.
+pub(super) type Extras = Vec<(&'static str, Json)>;
+
 /// Writes sorted instances as members of an object, one member for each name.
 pub(super) fn write_all<M: SerializeMap>(
     owner: &Shown<'_>,
     attributes: &[Attribute],
+    extras: &dyn Fn(&Attribute) -> Extras,
     map: &mut M,
 ) -> Result<(), M::Error> {
     for instances in attributes.chunk_by(|first, second| first.name == second.name) {
         let Some(first) = instances.first() else { continue };
         let name = owner.renderer.context.compact(first.name.as_str());
-        let instance = |attribute| Instance { owner, attribute, is_alone: instances.len() == 1 };
+        let instance = |attribute| Instance {
+            owner,
+            attribute,
+            is_alone: instances.len() == 1,
+            extras: extras(attribute),
+        };
         if instances.len() == 1 {
             map.serialize_entry(&name, &instance(first))?;
         } else if owner.renderer.shape.form == Form::KeyValues {
@@ -34,10 +43,11 @@ pub(super) fn write_all<M: SerializeMap>(
     Ok(())
 }
 
-struct Instance<'a> {
+pub(super) struct Instance<'a> {
     owner: &'a Shown<'a>,
     attribute: &'a Attribute,
     is_alone: bool,
+    extras: Extras,
 }
 
 /// An instance's content after the request's language and context have been applied.
@@ -62,6 +72,17 @@ enum Target<'a> {
 }
 
 impl<'a> Instance<'a> {
+    /// An instance that is written as an object even in the concise form.
+    pub(super) fn new(owner: &'a Shown<'a>, attribute: &'a Attribute, extras: Extras) -> Self {
+        Self { owner, attribute, is_alone: false, extras }
+    }
+
+    /// The kind and the content as they are shown.
+    pub(super) fn shown(&self) -> (Kind, Json) {
+        let Content { kind, value, .. } = self.content();
+        (kind, json!(value))
+    }
+
     fn content(&self) -> Content<'a> {
         let (renderer, Attribute { kind, value, .. }) = (self.owner.renderer, self.attribute);
         let derived = |json| Content { kind: *kind, value: Written::Derived(json), language: None };
@@ -102,6 +123,7 @@ impl<'a> Instance<'a> {
                     projection,
                     parent: Some(self.owner),
                     body_context: None,
+                    changes: None,
                 })
             };
             Ok(renderer.follow(&id)?.filter(|_| !is_cycle).map_or(Target::Id(id), joined))
@@ -131,6 +153,7 @@ impl<'a> Instance<'a> {
     fn write_members<M: SerializeMap>(&self, content: &Content<'_>, map: &mut M) -> Result<(), M::Error> {
         let (renderer, attribute) = (self.owner.renderer, self.attribute);
         map.serialize_entry(content.kind.member(), &content.value)?;
+        self.extras.iter().try_for_each(|(name, value)| map.serialize_entry(name, value))?;
         content.language.iter().try_for_each(|tag| map.serialize_entry("lang", tag))?;
         let mut joined = self.targets().map_err(M::Error::custom)?;
         joined.retain(|target| matches!(target, Target::Joined(_)));
@@ -157,7 +180,7 @@ impl<'a> Instance<'a> {
                 map.serialize_entry(member, &renderer.names(types))?;
             }
         }
-        write_all(self.owner, &details.attributes, map)
+        write_all(self.owner, &details.attributes, &|_| Extras::new(), map)
     }
 }
 
@@ -174,6 +197,7 @@ impl Serialize for Instance<'_> {
         let is_value_alone = self.is_alone
             && matches!(self.attribute.kind, Kind::Property | Kind::GeoProperty)
             && self.attribute.details.is_none()
+            && self.extras.is_empty()
             && !shape.system_times;
         if is_value_alone && !needs_type {
             return content.value.serialize(serializer);

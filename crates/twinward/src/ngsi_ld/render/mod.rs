@@ -1,13 +1,17 @@
 //! Writes views as NGSI-LD, straight into the answer's bytes.
 
 mod attribute;
+mod changes;
 mod feature;
+mod history;
 
 use std::borrow::Cow;
 use std::cell::Cell;
 use std::collections::HashSet;
 
+pub(super) use changes::Changes;
 pub(super) use feature::{Feature, FeatureCollection};
+pub(super) use history::{Past, TemporalForm};
 use serde::ser::{Serialize, SerializeMap, Serializer};
 use twinward_hub::Reader;
 use twinward_model::context::Context;
@@ -38,6 +42,8 @@ pub(super) struct Shown<'a> {
     /// The entity that this one is joined into, if any.
     parent: Option<&'a Shown<'a>>,
     body_context: Option<&'a Json>,
+    /// In a notification: what has just happened to it.
+    changes: Option<Changes<'a>>,
 }
 
 impl<'a> Renderer<'a> {
@@ -46,7 +52,14 @@ impl<'a> Renderer<'a> {
     }
 
     pub(super) fn show(&'a self, view: View, body_context: Option<&'a Json>) -> Shown<'a> {
-        Shown { renderer: self, view, projection: &self.shape.projection, parent: None, body_context }
+        Shown {
+            renderer: self,
+            view,
+            projection: &self.shape.projection,
+            parent: None,
+            body_context,
+            changes: None,
+        }
     }
 
     /// The entities, followed by those that a flat join adds, each once.
@@ -55,7 +68,10 @@ impl<'a> Renderer<'a> {
         views: Vec<View>,
         body_context: Option<&'a Json>,
     ) -> Result<Vec<Shown<'a>>, Problem> {
-        let mut shown: Vec<_> = views.into_iter().map(|view| self.show(view, body_context)).collect();
+        self.with_flat_join(views.into_iter().map(|view| self.show(view, body_context)).collect())
+    }
+
+    pub(super) fn with_flat_join(&'a self, mut shown: Vec<Shown<'a>>) -> Result<Vec<Shown<'a>>, Problem> {
         let Join::Flat(levels) = self.shape.join else { return Ok(shown) };
         let mut seen: HashSet<_> = shown.iter().map(|entity| entity.view.id().clone()).collect();
         let mut level_start = 0;
@@ -66,8 +82,9 @@ impl<'a> Renderer<'a> {
                     for id in link.objects().into_iter().filter(|id| seen.insert(id.clone())) {
                         let projection = entity.projection.linked(&link.name);
                         let target = self.follow(&id).map_err(Problem::too_many_results)?;
-                        level
-                            .extend(target.map(|view| Shown { projection, ..self.show(view, body_context) }));
+                        level.extend(
+                            target.map(|view| Shown { projection, ..self.show(view, entity.body_context) }),
+                        );
                     }
                 }
             }
@@ -94,12 +111,12 @@ impl<'a> Renderer<'a> {
 impl Shown<'_> {
     /// Whether the projection leaves nothing of the entity.
     pub(super) fn is_empty(&self) -> bool {
+        !self.has_members() && !self.has_attributes()
+    }
+
+    fn has_members(&self) -> bool {
         let has_scope = self.shows("scope") && !self.view.scopes().is_empty();
-        !(self.shows("id")
-            || self.shows("type")
-            || has_scope
-            || self.has_attributes()
-            || self.times().next().is_some())
+        self.shows("id") || self.shows("type") || has_scope || self.times().next().is_some()
     }
 
     pub(super) fn has_attributes(&self) -> bool {
@@ -117,7 +134,7 @@ impl Shown<'_> {
 
     fn attributes(&self) -> Cow<'_, [Attribute]> {
         let is_shown = |it: &Attribute| self.projection.shows_attribute(&it.name) && self.is_in_datasets(it);
-        match self.view.attributes() {
+        match self.changes.as_ref().map_or_else(|| self.view.attributes(), Changes::attributes) {
             all if all.iter().all(is_shown) => all,
             all => all.iter().filter(|it| is_shown(it)).cloned().collect(),
         }
@@ -125,21 +142,34 @@ impl Shown<'_> {
 
     fn times(&self) -> impl Iterator<Item = (&'static str, DateTime)> {
         let system = self.renderer.system_times(|| (self.view.created_at(), self.view.modified_at()));
+        let deletion = self
+            .changes
+            .as_ref()
+            .map_or(self.view.deleted_at().filter(|_| self.renderer.shape.system_times), Changes::deleted_at);
         system
             .chain(self.view.expires_at().map(|time| ("expiresAt", time)))
             .filter(|(name, _)| self.shows(name))
+            .chain(deletion.map(|time| ("deletedAt", time.into())))
     }
 
     /// Everything but the id, which GeoJSON puts elsewhere.
     fn write_properties<M: SerializeMap>(&self, map: &mut M) -> Result<(), M::Error> {
+        self.write_members(map)?;
+        let extras = |attribute: &Attribute| {
+            self.changes.as_ref().map(|changes| changes.extras(self, attribute)).unwrap_or_default()
+        };
+        attribute::write_all(self, &self.attributes(), &extras, map)
+    }
+
+    /// The same, but for the attributes.
+    fn write_members<M: SerializeMap>(&self, map: &mut M) -> Result<(), M::Error> {
         if self.shows("type") {
             map.serialize_entry("type", &self.renderer.names(self.view.types()))?;
         }
         if self.shows("scope") && !self.view.scopes().is_empty() {
             map.serialize_entry("scope", &OneOrMany(self.view.scopes().iter().collect()))?;
         }
-        self.times().try_for_each(|(name, time)| map.serialize_entry(name, &time))?;
-        attribute::write_all(self, &self.attributes(), map)
+        self.times().try_for_each(|(name, time)| map.serialize_entry(name, &time))
     }
 }
 

@@ -25,6 +25,10 @@ impl Request {
         Self { method, path: path.into(), body, accept: "application/json" }
     }
 
+    pub(super) fn may_write(&self) -> bool {
+        self.method != "GET"
+    }
+
     pub(super) fn send(&self, client: &Client, with_turtle: bool) -> Reply {
         let client = client
             .header("Accept", if self.accept == "text/turtle" && !with_turtle { "*/*" } else { self.accept });
@@ -141,6 +145,52 @@ pub(super) fn ngsi_ld_write(rng: &mut Rng) -> Request {
             "POST",
             "entities",
             Some(json!({"id": format!("urn:own:{}", rng.u8(..4)), "type": "Car", "knows": {"object": id}})),
+        ),
+    }
+}
+
+pub(super) fn history_read(rng: &mut Rng) -> Request {
+    let (name, id, time) = (pick(rng, &NAMES), any_id(rng), format!("2024-01-01T10:{:02}:00Z", rng.u8(..60)));
+    let windows = [
+        format!("timerel={}&timeAt={time}", pick(rng, &["before", "after"])),
+        format!(
+            "timerel=after&timeAt={time}&timeproperty={}",
+            pick(rng, &["createdAt", "modifiedAt", "deletedAt"])
+        ),
+    ];
+    let window = pick(rng, &windows);
+    let shape = pick(
+        rng,
+        &[
+            "options=sysAttrs",
+            "lastN=1&options=sysAttrs",
+            "format=temporalValues",
+            "format=aggregatedValues&aggrMethods=totalCount,distinctCount",
+        ],
+    );
+    let paths = [
+        format!("temporal/entities/{id}?{shape}"),
+        format!("temporal/entities/{id}?{window}&{shape}"),
+        format!("temporal/entities/{id}?attrs={name}&format=aggregatedValues&aggrMethods=max"),
+        format!("temporal/entities?{}&{window}&{shape}&count=true&limit={}", filter(rng), rng.u8(1..6)),
+        format!("temporal/entities?type=*&{window}&orderBy={name};desc&pick=id"),
+    ];
+    Request::new("GET", pick(rng, &paths), None)
+}
+
+pub(super) fn history_write(rng: &mut Rng) -> Request {
+    let (name, id) = (pick(rng, &NAMES), any_id(rng));
+    let (history, instance) = (
+        format!("temporal/entities/{id}"),
+        json!({"value": rng.u8(..80), "observedAt": "2024-01-01T10:30:00Z"}),
+    );
+    match rng.u8(..3) {
+        0 => Request::new("POST", format!("{history}/attrs"), Some(json!({name: [instance]}))),
+        1 => Request::new("DELETE", format!("{history}/attrs/{name}?deleteAll=true"), None),
+        _ => Request::new(
+            "DELETE",
+            format!("{history}/attrs/{name}/urn:ngsi-ld:Instance:{}", Iri::uuid_of(name)),
+            None,
         ),
     }
 }

@@ -16,7 +16,7 @@ pub(super) const CELL: f64 = 1000.0 / 111_195.0;
 pub(super) struct World {
     pub(super) server: Server,
     pub(super) spy: Client,
-    owner: Client,
+    pub(super) owner: Client,
     admin: Client,
     /// Headers that each hide a twin in another way.
     hideouts: [Value; 4],
@@ -102,6 +102,11 @@ impl World {
                     _ = self.owner.put(&path, merged(self.owner.entity(&seen), secrets(rng, number))).is(204)
                 }
                 _ => _ = self.owner.patch(&path, secrets(rng, number)).is(204),
+            }
+            if rng.bool() {
+                let mut past = secrets(rng, number);
+                past["speed"]["observedAt"] = json!(format!("2023-12-31T{:02}:00:00Z", rng.u8(..24)));
+                self.owner.post(&format!("temporal/{path}/attrs"), past).is(204);
             }
             for name in ["secret", "pinCode", "driver", "home", "pinExtra"]
                 .into_iter()

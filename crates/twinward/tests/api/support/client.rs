@@ -3,7 +3,7 @@ use base64::prelude::BASE64_STANDARD;
 use reqwest::header::{HeaderMap, HeaderName};
 use serde_json::{Value, json};
 
-use super::{PASSWORD, Server, encode};
+use super::{Events, PASSWORD, Server, encode, eventually};
 
 /// Paths that do not start with `/` are relative to `/ngsi-ld/v1/`.
 #[derive(Clone)]
@@ -137,6 +137,67 @@ impl Client {
     #[track_caller]
     pub(crate) fn find(&self, query: &str) -> Vec<String> {
         self.get(&format!("entities?{query}")).each("id")
+    }
+
+    /// The values in the history of one attribute.
+    #[track_caller]
+    pub(crate) fn history(&self, id: &str, name: &str, query: &str) -> Value {
+        let history = self.get(&format!("temporal/entities/{}?{query}", encode(id))).ok();
+        history[name].as_array().into_iter().flatten().map(|instance| instance["value"].clone()).collect()
+    }
+
+    /// Subscribes `uri` to every type, unless `members` say otherwise.
+    pub(crate) fn try_subscribe(&self, uri: &str, members: Value) -> Reply {
+        let mut subscription = json!({"type": "Subscription", "entities": [{"type": "*"}]});
+        subscription.as_object_mut().unwrap().extend(members.as_object().unwrap().clone());
+        subscription["notification"]["endpoint"]["uri"] = json!(uri);
+        self.post("subscriptions", subscription)
+    }
+
+    /// Returns the path of the new subscription.
+    #[track_caller]
+    pub(crate) fn subscribe(&self, uri: &str, members: Value) -> String {
+        self.try_subscribe(uri, members).is(201).header("Location")
+    }
+
+    /// The bookkeeping of a subscription.
+    #[track_caller]
+    pub(crate) fn deliveries(&self, subscription: &str) -> Value {
+        self.get(subscription).ok()["notification"].take()
+    }
+
+    /// Waits until the caller's subscriptions and triggers have nothing queued, after which silence proves something.
+    #[track_caller]
+    pub(crate) fn settle(&self) {
+        let is_idle = |path, backlog: &str| {
+            self.get(path)
+                .ok()
+                .as_array()
+                .unwrap()
+                .iter()
+                .all(|it| it.pointer(backlog).is_none_or(|length| length == 0))
+        };
+        eventually("the queues empty", || {
+            is_idle("subscriptions?limit=1000", "/notification/backlog")
+                && is_idle("/triggers?limit=1000", "/backlog")
+        });
+    }
+
+    /// Opens a stream, and waits until it is ready.
+    #[track_caller]
+    pub(crate) fn follow(&self, query: &str) -> Events {
+        Events::of(
+            self.http
+                .get(format!("{}/events?{query}", self.url))
+                .headers(self.headers.clone())
+                .send()
+                .unwrap(),
+        )
+    }
+
+    /// The id of the key in use.
+    pub(crate) fn key_id(&self) -> String {
+        self.get("/auth/me").ok()["key"]["jti"].as_str().unwrap().to_owned()
     }
 
     pub(crate) fn try_grant(&self, assignee: &str, action: &str, target: Value) -> Reply {

@@ -1,9 +1,11 @@
 //! A real server process for each test, and a terse client for it.
 
 mod client;
+mod receiver;
 mod server;
 
 pub(crate) use client::{Client, Reply};
+pub(crate) use receiver::{Events, Receiver};
 use serde_json::{Value, json};
 pub(crate) use server::{PASSWORD, Server, twinward};
 
@@ -37,11 +39,11 @@ pub(crate) fn blur(resource: &str, params: Value) -> Value {
 /// Polls for something that the server does in its own time.
 #[track_caller]
 pub(crate) fn eventually(what: &str, is_so: impl Fn() -> bool) {
-    for _ in 0..600 {
+    for _ in 0..6000 {
         if is_so() {
             return;
         }
-        std::thread::sleep(std::time::Duration::from_millis(50));
+        std::thread::sleep(std::time::Duration::from_millis(5));
     }
     panic!("never happened: {what}");
 }

@@ -4,18 +4,22 @@
 //! their changes in one transaction, and only then publishes that copy and answers. So each write is
 //! decided on the very state that it changes, and nobody sees a change that a crash could still undo.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
+mod transaction;
+
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::{self, JoinHandle};
 
 use arc_swap::ArcSwap;
 use tokio::sync::{mpsc, oneshot};
-use twinward_model::{Names, Timestamp};
-use twinward_store::{Store, Write};
+use transaction::Group;
+pub(crate) use transaction::Transaction;
+use twinward_model::Names;
+use twinward_store::Store;
 
+use crate::background::Wake;
 use crate::state::{Change, State};
-use crate::{Error, clock};
+use crate::{Error, Settings};
 
 /// Jobs that may wait; further writers wait to be queued.
 const QUEUE: usize = 1024;
@@ -28,35 +32,6 @@ pub(crate) type Decided<T> = Result<(T, Vec<Change>), Error>;
 type Answer = Box<dyn FnOnce(Result<(), Error>) + Send>;
 type Job = Box<dyn FnOnce(&mut Transaction<'_>) -> Answer + Send>;
 
-/// The state as the jobs of one group have left it so far.
-pub(crate) struct Transaction<'a> {
-    state: State,
-    writes: Vec<Write>,
-    names: &'a mut Names,
-}
-
-impl Transaction<'_> {
-    /// Runs one write. `decide` cannot touch the state, so a write that fails changes nothing.
-    pub(crate) fn step<T>(
-        &mut self,
-        decide: impl FnOnce(&State, Timestamp) -> Decided<T>,
-    ) -> Result<T, Error> {
-        let now = clock::now().max(Timestamp(self.state.latest.0.saturating_add(1)));
-        // A defect in one write must not end all writing.
-        let decided = catch_unwind(AssertUnwindSafe(|| decide(&self.state, now)));
-        let (answer, mut changes) = decided.map_err(|_| Error::internal("a write failed unexpectedly"))??;
-        changes.iter_mut().for_each(|change| change.compact(self.names));
-        let writes: Result<Vec<_>, _> = changes.iter().map(Change::to_write).collect();
-        self.writes.extend(writes.map_err(Error::internal)?);
-        changes.into_iter().for_each(|change| self.state.apply(change));
-        Ok(answer)
-    }
-
-    pub(crate) fn state(&self) -> &State {
-        &self.state
-    }
-}
-
 pub(crate) struct Writer {
     jobs: Option<mpsc::Sender<Job>>,
     thread: Option<JoinHandle<()>>,
@@ -68,10 +43,12 @@ impl Writer {
         store: Box<dyn Store>,
         current: Arc<ArcSwap<State>>,
         names: Names,
+        settings: Settings,
+        wakes: mpsc::UnboundedSender<Wake>,
     ) -> Result<Self, Error> {
         let (jobs, queue) = mpsc::channel(QUEUE);
         let is_failing = Arc::new(AtomicBool::new(false));
-        let worker = Worker { store, current, names, is_failing: Arc::clone(&is_failing) };
+        let worker = Worker { store, current, names, settings, wakes, is_failing: Arc::clone(&is_failing) };
         let thread = thread::Builder::new().name("writer".into()).spawn(|| worker.run(queue));
         Ok(Self { jobs: Some(jobs), thread: Some(thread.map_err(Error::internal)?), is_failing })
     }
@@ -110,6 +87,8 @@ struct Worker {
     store: Box<dyn Store>,
     current: Arc<ArcSwap<State>>,
     names: Names,
+    settings: Settings,
+    wakes: mpsc::UnboundedSender<Wake>,
     is_failing: Arc<AtomicBool>,
 }
 
@@ -117,31 +96,32 @@ impl Worker {
     fn run(mut self, mut queue: mpsc::Receiver<Job>) {
         while let Some(first) = queue.blocking_recv() {
             let state = State::clone(&self.current.load());
-            let mut transaction = Transaction { state, writes: Vec::new(), names: &mut self.names };
+            let mut transaction = Transaction::new(state, &mut self.names, self.settings);
             let mut answers = vec![first(&mut transaction)];
-            while transaction.writes.len() < GROUP_WRITES
+            while transaction.size() < GROUP_WRITES
                 && answers.len() < QUEUE
                 && let Ok(job) = queue.try_recv()
             {
                 answers.push(job(&mut transaction));
             }
-            let Transaction { state, writes, .. } = transaction;
-            let committed = self.commit(state, &writes);
+            let group = transaction.finish();
+            let committed = self.commit(group);
             answers.into_iter().for_each(|answer| answer(committed.clone()));
         }
     }
 
-    fn commit(&mut self, state: State, writes: &[Write]) -> Result<(), Error> {
-        if writes.is_empty() {
-            return Ok(());
+    fn commit(&mut self, Group { state, writes, wakes, feeds }: Group) -> Result<(), Error> {
+        if !writes.is_empty() {
+            let committed = self.store.commit(&writes);
+            self.is_failing.store(committed.is_err(), Ordering::Relaxed);
+            committed.map_err(|error| {
+                tracing::error!(%error, "a commit failed");
+                Error::Unavailable(format!("the write was not stored: {error}"))
+            })?;
         }
-        let committed = self.store.commit(writes);
-        self.is_failing.store(committed.is_err(), Ordering::Relaxed);
-        committed.map_err(|error| {
-            tracing::error!(%error, "a commit failed");
-            Error::Unavailable(format!("the write was not stored: {error}"))
-        })?;
         self.current.store(Arc::new(state));
+        wakes.into_iter().for_each(|wake| _ = self.wakes.send(wake));
+        feeds.into_iter().for_each(|(feed, event)| feed.send(event));
         Ok(())
     }
 }

@@ -1,18 +1,15 @@
-//! The one client for calls that users make the server place, and the rule on where they may go.
+//! Where the calls that users make the server place may go.
 
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::str::FromStr;
-use std::sync::{Arc, LazyLock, OnceLock};
-use std::time::Duration;
+use std::sync::{Arc, LazyLock};
 
 use ipnet::IpNet;
 use reqwest::dns::{Addrs, Name, Resolve, Resolving};
-use reqwest::redirect;
 use twinward_model::{Invalid, quote};
 use url::{Host, Url};
 
-const TIMEOUT: Duration = Duration::from_secs(10);
-const REDIRECTS: usize = 5;
+pub(super) const REDIRECTS: usize = 5;
 
 fn ranges(list: &str) -> Vec<IpNet> {
     list.split_whitespace().filter_map(|range| range.parse().ok()).collect()
@@ -66,7 +63,7 @@ impl FromStr for Reachable {
 }
 
 impl Reachable {
-    fn allows(&self, address: IpAddr) -> bool {
+    pub(super) fn allows(&self, address: IpAddr) -> bool {
         let address = address.to_canonical();
         let is_in = |ranges: &[IpNet]| ranges.iter().any(|range| range.contains(&address));
         match address {
@@ -83,8 +80,24 @@ impl Reachable {
         self.public || self.private || !self.ranges.is_empty()
     }
 
+    /// The allowed addresses of a host, of which there is at least one.
+    pub(super) async fn resolve(
+        &self,
+        host: &str,
+        port: u16,
+    ) -> Result<Vec<SocketAddr>, Box<dyn std::error::Error + Send + Sync>> {
+        let mut addresses: Vec<SocketAddr> = match (host, host.parse::<IpAddr>()) {
+            (_, Ok(address)) => vec![(address, port).into()],
+            ("localhost", _) => vec![(Ipv4Addr::LOCALHOST, port).into()],
+            (name, _) if self.looks_up_names() => tokio::net::lookup_host((name, port)).await?.collect(),
+            _ => Vec::new(),
+        };
+        addresses.retain(|address| self.allows(address.ip()));
+        if addresses.is_empty() { Err(Forbidden::Address.into()) } else { Ok(addresses) }
+    }
+
     /// Checks all that can be told from the URL. Names are checked as they resolve.
-    fn check(&self, url: &Url) -> Result<(), Forbidden> {
+    pub(super) fn check(&self, url: &Url) -> Result<(), Forbidden> {
         match url.host() {
             _ if !matches!(url.scheme(), "http" | "https") => Err(Forbidden::Scheme),
             Some(Host::Ipv4(address)) if !self.allows(address.into()) => Err(Forbidden::Address),
@@ -95,8 +108,8 @@ impl Reachable {
 }
 
 #[derive(Debug, thiserror::Error)]
-enum Forbidden {
-    #[error("only http and https URLs are fetched")]
+pub(super) enum Forbidden {
+    #[error("only http and https URLs are called")]
     Scheme,
     #[error("the server's --outbound setting does not allow that address")]
     Address,
@@ -105,82 +118,13 @@ enum Forbidden {
 }
 
 /// Filters at the moment of connecting, so a name cannot pass the check and then point elsewhere.
-struct Resolver(Arc<Reachable>);
+pub(super) struct Resolver(pub(super) Arc<Reachable>);
 
 impl Resolve for Resolver {
     fn resolve(&self, name: Name) -> Resolving {
         let reachable = Arc::clone(&self.0);
-        Box::pin(async move {
-            let mut addresses: Vec<SocketAddr> = match name.as_str() {
-                "localhost" => vec![(Ipv4Addr::LOCALHOST, 0).into()],
-                name if reachable.looks_up_names() => tokio::net::lookup_host((name, 0)).await?.collect(),
-                _ => Vec::new(),
-            };
-            addresses.retain(|address| reachable.allows(address.ip()));
-            if addresses.is_empty() {
-                Err(Forbidden::Address.into())
-            } else {
-                Ok(Box::new(addresses.into_iter()) as Addrs)
-            }
-        })
+        Box::pin(async move { Ok(Box::new(reachable.resolve(name.as_str(), 0).await?.into_iter()) as Addrs) })
     }
-}
-
-/// An HTTP client bounded in time, size and reach.
-#[derive(Debug, Clone)]
-pub struct Outbound {
-    /// Built at first use: that reads the system's certificates, which a server may never need or have.
-    client: Arc<OnceLock<Result<reqwest::Client, String>>>,
-    reachable: Arc<Reachable>,
-}
-
-impl Outbound {
-    /// A client that calls only what is `reachable`.
-    pub fn new(reachable: Reachable) -> Self {
-        Self { client: Arc::default(), reachable: Arc::new(reachable) }
-    }
-
-    fn build_client(&self) -> Result<reqwest::Client, String> {
-        let rule = Arc::clone(&self.reachable);
-        let redirects = redirect::Policy::custom(move |attempt| match rule.check(attempt.url()) {
-            Err(forbidden) => attempt.error(forbidden),
-            Ok(()) if attempt.previous().len() > REDIRECTS => attempt.error(Forbidden::Redirects),
-            Ok(()) => attempt.follow(),
-        });
-        reqwest::Client::builder()
-            .user_agent(concat!("Twinward/", env!("CARGO_PKG_VERSION")))
-            // A proxy would resolve names itself, out of the rule's sight.
-            .no_proxy()
-            .dns_resolver(Arc::new(Resolver(Arc::clone(&self.reachable))))
-            .redirect(redirects)
-            .timeout(TIMEOUT)
-            .build()
-            .map_err(|error| root_cause(&error))
-    }
-
-    /// Fetches at most `limit` bytes, or tells why not.
-    pub(crate) async fn get(&self, url: &str, accept: &str, limit: usize) -> Result<Vec<u8>, String> {
-        let url = Url::parse(url).map_err(|error| error.to_string())?;
-        self.reachable.check(&url).map_err(|forbidden| forbidden.to_string())?;
-        let client = self.client.get_or_init(|| self.build_client()).as_ref()?;
-        let request = client.get(url).header(reqwest::header::ACCEPT, accept);
-        let mut response = request.send().await.map_err(|error| root_cause(&error))?;
-        if !response.status().is_success() {
-            return Err(format!("it answered {}", response.status()));
-        }
-        let mut body = Vec::new();
-        while let Some(chunk) = response.chunk().await.map_err(|error| root_cause(&error))? {
-            if body.len() + chunk.len() > limit {
-                return Err(format!("it is larger than {limit} bytes"));
-            }
-            body.extend_from_slice(&chunk);
-        }
-        Ok(body)
-    }
-}
-
-fn root_cause(error: &dyn std::error::Error) -> String {
-    error.source().map_or_else(|| error.to_string(), root_cause)
 }
 
 #[cfg(test)]

@@ -1,0 +1,138 @@
+//! The work that goes on in users' names after their requests have ended: reactions and tasks.
+//!
+//! Each has a worker of its own, which keeps nothing that the store does not have, so a restart resumes it.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use tokio::sync::{Mutex, Notify, mpsc};
+use tokio::task::JoinSet;
+use twinward_model::json::Json;
+use twinward_model::{Edit, Invalid, TenantName, UserId};
+use uuid::Uuid;
+
+use crate::reactions::Courier;
+use crate::state::{Change, State, TenantChange};
+use crate::{Hub, Message, Notification, Reader, tasks};
+
+/// The translations that background work needs from the APIs.
+#[derive(Debug, Clone, Copy)]
+pub struct Apis {
+    /// Writes a notification in the form that its reaction asks for.
+    pub compose: fn(&Notification<'_>) -> Result<Message, String>,
+    /// Reads the edit of a task.
+    pub read_edit: fn(&Json, &Reader) -> Result<Edit, Invalid>,
+}
+
+/// A worker that has something new to look at.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Wake {
+    Reaction(TenantName, Uuid),
+    Task(TenantName, Uuid),
+}
+
+pub(crate) struct Wakes {
+    sender: mpsc::UnboundedSender<Wake>,
+    receiver: Mutex<mpsc::UnboundedReceiver<Wake>>,
+}
+
+impl Wakes {
+    pub(crate) fn new() -> Self {
+        let (sender, receiver) = mpsc::unbounded_channel();
+        Self { sender, receiver: Mutex::new(receiver) }
+    }
+
+    pub(crate) fn sender(&self) -> mpsc::UnboundedSender<Wake> {
+        self.sender.clone()
+    }
+}
+
+impl Wake {
+    pub(crate) fn after(change: &Change) -> Vec<Self> {
+        let Change::In(tenant, change) = change else { return Vec::new() };
+        let reaction = |key: &Uuid| Self::Reaction(tenant.clone(), *key);
+        match change {
+            TenantChange::PutReaction(armed) => vec![reaction(&armed.reaction.key)],
+            TenantChange::EraseReaction(key) => vec![reaction(key)],
+            TenantChange::Enqueue(_, keys) => keys.iter().map(reaction).collect(),
+            TenantChange::PutTask(task) if task.is_running() => vec![Self::Task(tenant.clone(), task.id)],
+            _ => Vec::new(),
+        }
+    }
+}
+
+impl Hub {
+    /// Delivers notifications, runs tasks and removes what has expired, until the future is dropped.
+    pub async fn work(self: Arc<Self>, apis: Apis) {
+        tokio::join!(Arc::clone(&self).keep_house(), self.supervise(apis));
+    }
+
+    async fn supervise(self: &Arc<Self>, apis: Apis) {
+        for (name, tenant) in &self.current.load().tenants {
+            let reactions =
+                tenant.reactions.iter().map(|armed| Wake::Reaction(name.clone(), armed.reaction.key));
+            let tasks = tenant
+                .tasks
+                .values()
+                .filter(|task| task.is_running())
+                .map(|task| Wake::Task(name.clone(), task.id));
+            reactions.chain(tasks).for_each(|wake| _ = self.wakes.sender.send(wake));
+        }
+        let (courier, mut wakes) = (Courier::new(Arc::clone(self), apis), self.wakes.receiver.lock().await);
+        let (mut workers, mut bells, mut jobs) =
+            (JoinSet::new(), HashMap::<Wake, Arc<Notify>>::new(), HashMap::new());
+        loop {
+            tokio::select! {
+                Some(wake) = wakes.recv() => {
+                    let bell = bells.entry(wake.clone()).or_insert_with(|| {
+                        let bell = Arc::new(Notify::new());
+                        let worker = match wake.clone() {
+                            Wake::Reaction(tenant, key) => workers.spawn(Arc::clone(&courier).serve(tenant, key, Arc::clone(&bell))),
+                            Wake::Task(tenant, id) => workers.spawn(tasks::run(Arc::clone(self), apis, tenant, id)),
+                        };
+                        jobs.insert(worker.id(), wake);
+                        bell
+                    });
+                    bell.notify_one();
+                }
+                Some(ended) = workers.join_next_with_id() => {
+                    // A worker that failed is started again by its next wake.
+                    let id = ended.map_or_else(|error| { tracing::error!(%error, "a worker failed"); error.id() }, |(id, ())| id);
+                    jobs.remove(&id).and_then(|wake| bells.remove(&wake));
+                }
+                else => return,
+            }
+        }
+    }
+}
+
+impl State {
+    /// Ends for good the user's reactions and tasks that rest on keys whose ids `is_revoked` accepts.
+    ///
+    /// It is written down now, because a revocation is forgotten once its key has expired.
+    pub(crate) fn end_mandates(&self, user: UserId, is_revoked: impl Fn(&[String]) -> bool) -> Vec<Change> {
+        let mut changes = Vec::new();
+        for (name, tenant) in &self.tenants {
+            let reactions =
+                tenant.reactions.owned_by(user).filter(|armed| is_revoked(&armed.reaction.keys()));
+            changes.extend(reactions.flat_map(|armed| armed.stop(name, tenant)));
+            let tasks = tenant.tasks.values().filter(|task| {
+                task.owner() == user && task.is_running() && is_revoked(&task.mandate.lineage)
+            });
+            changes.extend(
+                tasks.map(|task| Change::In(name.clone(), task.failed("its credential was revoked"))),
+            );
+        }
+        changes
+    }
+
+    pub(crate) fn erase_work_of(&self, user: UserId) -> Vec<Change> {
+        let mut changes = Vec::new();
+        for (name, tenant) in &self.tenants {
+            changes.extend(tenant.reactions.owned_by(user).flat_map(|armed| armed.erasure(name)));
+            let tasks = tenant.tasks.values().filter(|task| task.owner() == user);
+            changes.extend(tasks.map(|task| Change::In(name.clone(), TenantChange::EraseTask(task.id))));
+        }
+        changes
+    }
+}

@@ -1,0 +1,88 @@
+//! The one client for calls that users make the server place.
+
+mod line;
+mod mqtt;
+mod rule;
+
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+pub(crate) use line::{Line, Undelivered};
+use reqwest::redirect;
+pub use rule::Reachable;
+use rule::{Forbidden, REDIRECTS, Resolver};
+use url::Url;
+
+const TIMEOUT: Duration = Duration::from_secs(10);
+
+type Lazy<T> = Arc<OnceLock<Result<T, String>>>;
+
+/// A client bounded in time, size and reach.
+#[derive(Debug, Clone)]
+pub struct Outbound {
+    /// Each is built at first use: that reads the system's certificates, which a server may never need or have.
+    fetcher: Lazy<reqwest::Client>,
+    /// Follows no redirect, which would take a receiver's secrets elsewhere, or turn a POST into a GET.
+    poster: Lazy<reqwest::Client>,
+    tls: Lazy<Arc<tokio_rustls::rustls::ClientConfig>>,
+    reachable: Arc<Reachable>,
+}
+
+impl Outbound {
+    /// A client that calls only what is `reachable`.
+    pub fn new(reachable: Reachable) -> Self {
+        Self {
+            fetcher: Arc::default(),
+            poster: Arc::default(),
+            tls: Arc::default(),
+            reachable: Arc::new(reachable),
+        }
+    }
+
+    fn checked_redirects(&self) -> redirect::Policy {
+        let rule = Arc::clone(&self.reachable);
+        redirect::Policy::custom(move |attempt| match rule.check(attempt.url()) {
+            Err(forbidden) => attempt.error(forbidden),
+            Ok(()) if attempt.previous().len() > REDIRECTS => attempt.error(Forbidden::Redirects),
+            Ok(()) => attempt.follow(),
+        })
+    }
+
+    fn build_client(&self, redirects: redirect::Policy) -> Result<reqwest::Client, String> {
+        reqwest::Client::builder()
+            .user_agent(concat!("Twinward/", env!("CARGO_PKG_VERSION")))
+            // Some receivers look headers up in their usual case.
+            .http1_title_case_headers()
+            // A proxy would resolve names itself, out of the rule's sight.
+            .no_proxy()
+            .dns_resolver(Arc::new(Resolver(Arc::clone(&self.reachable))))
+            .redirect(redirects)
+            .timeout(TIMEOUT)
+            .build()
+            .map_err(|error| root_cause(&error))
+    }
+
+    /// Fetches at most `limit` bytes, or tells why not.
+    pub(crate) async fn get(&self, url: &str, accept: &str, limit: usize) -> Result<Vec<u8>, String> {
+        let url = Url::parse(url).map_err(|error| error.to_string())?;
+        self.reachable.check(&url).map_err(|forbidden| forbidden.to_string())?;
+        let client = self.fetcher.get_or_init(|| self.build_client(self.checked_redirects())).as_ref()?;
+        let request = client.get(url).header(reqwest::header::ACCEPT, accept);
+        let mut response = request.send().await.map_err(|error| root_cause(&error))?;
+        if !response.status().is_success() {
+            return Err(format!("it answered {}", response.status()));
+        }
+        let mut body = Vec::new();
+        while let Some(chunk) = response.chunk().await.map_err(|error| root_cause(&error))? {
+            if body.len() + chunk.len() > limit {
+                return Err(format!("it is larger than {limit} bytes"));
+            }
+            body.extend_from_slice(&chunk);
+        }
+        Ok(body)
+    }
+}
+
+fn root_cause(error: &dyn std::error::Error) -> String {
+    error.source().map_or_else(|| error.to_string(), root_cause)
+}

@@ -1,0 +1,76 @@
+//! What one listener may be told of one change. It is asked when the change is made, and again when it is sent.
+
+use twinward_model::query::Scan;
+use twinward_model::{Entity, Invalid, Iri, Timestamp};
+use twinward_policy::View;
+use twinward_store::Event;
+
+use super::Listener;
+use crate::reader::Scene;
+
+/// The steps that the filters of one user may take for one change. The writer waits for them.
+pub(super) const STEPS_PER_CHANGE: u64 = 1_000_000;
+pub(super) const TOO_COMPLEX: &str = "testing the filter took too many steps";
+
+/// A change to a twin, as one caller may see it.
+#[derive(Clone)]
+pub struct News {
+    /// When it happened.
+    pub at: Timestamp,
+    /// The twin as the change left it or, if that deleted it, as it last was.
+    pub twin: View,
+    /// The twin as it was, if it was there before and still is.
+    pub before: Option<View>,
+    /// Whether the change deleted it.
+    pub is_deleted: bool,
+    /// For a stream: whether the change took it out of the query.
+    pub has_left: bool,
+    /// For a lasting relationship: the targets that it has kept.
+    pub lasting: Vec<Iri>,
+}
+
+impl Scene<'_> {
+    /// Takes what it spends from `steps`.
+    pub(super) fn news(
+        &self,
+        listener: &Listener,
+        event: &Event,
+        steps: &mut u64,
+    ) -> Result<Option<News>, Invalid> {
+        self.scanning_within(*steps, |scan| {
+            let news = self.news_within(listener, event, scan);
+            *steps = scan.remaining();
+            news
+        })
+    }
+
+    fn news_within(
+        &self,
+        listener: &Listener,
+        event: &Event,
+        scan: &Scan<'_>,
+    ) -> Result<Option<News>, Invalid> {
+        let current = self.tenant.twins.by_uuid(event.after.uuid).map(|twin| &**twin);
+        let (before, after) = self.access.witness(event.before.as_ref(), &event.after, current);
+        let (watch, is_deleted) = (&listener.watch, after.is_none());
+        if !watch.counts(
+            before.as_ref().map(|view| view as &dyn Entity),
+            after.as_ref().map(|view| view as &dyn Entity),
+        ) {
+            return Ok(None);
+        }
+        let Some(twin) = after.or_else(|| before.clone()) else { return Ok(None) };
+        let before = before.filter(|_| !is_deleted);
+        let is_covered = watch.covers(&twin, scan)?;
+        let was_covered = || before.as_ref().map_or(Ok(false), |before| watch.covers(before, scan));
+        let has_left = !is_covered && listener.feed().is_some() && was_covered()?;
+        Ok((is_covered || has_left).then_some(News {
+            at: event.at,
+            twin,
+            before,
+            is_deleted,
+            has_left,
+            lasting: Vec::new(),
+        }))
+    }
+}

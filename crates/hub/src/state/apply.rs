@@ -1,0 +1,116 @@
+//! What each change does in memory.
+
+use std::sync::Arc;
+
+use twinward_model::{GroupId, Iri};
+use twinward_policy::{Standing, Target};
+
+use super::{Change, State, Tenant, TenantChange};
+
+impl State {
+    pub(crate) fn apply(&mut self, change: Change) {
+        self.access_revision += u64::from(self.may_narrow_access(&change));
+        match change {
+            // Secrets stay out of the state, which every reader holds.
+            Change::PutSecrets(_) => {}
+            Change::OnDisk(_) => {}
+            Change::AddTenant(name) => _ = self.tenants.entry(name).or_default(),
+            Change::PutUser(user) => {
+                if user.memberships.values().any(Standing::is_admin) {
+                    self.admins.insert(user.id);
+                } else {
+                    self.admins.remove(&user.id);
+                }
+                self.users.insert(user.id, user);
+            }
+            Change::EraseUser(id) => {
+                self.admins.remove(&id);
+                self.users.remove(&id);
+            }
+            Change::Revoke { key, until } => _ = self.revoked.insert(key, until),
+            Change::ForgetRevocation(key) => _ = self.revoked.remove(&key),
+            Change::In(tenant, change) => {
+                self.latest = self.latest.max(match &change {
+                    TenantChange::PutTwin(twin) => twin.modified_at,
+                    TenantChange::PutPermission(permission) => permission.modified_at,
+                    _ => self.latest,
+                });
+                Arc::make_mut(self.tenants.entry(tenant).or_default()).apply(change);
+            }
+        }
+    }
+
+    fn may_narrow_access(&self, change: &Change) -> bool {
+        match change {
+            Change::In(tenant, TenantChange::PutTwin(new)) => {
+                let old = self.tenants.get(tenant).and_then(|tenant| tenant.twins.by_uuid(new.uuid));
+
+                old.is_some_and(|old| {
+                    (&old.header, &old.types, &old.scopes) != (&new.header, &new.types, &new.scopes)
+                })
+            }
+            Change::OnDisk(_)
+            | Change::In(
+                _,
+                TenantChange::Enqueue(..) | TenantChange::PutProgress(..) | TenantChange::PutTask(_),
+            ) => false,
+            _ => true,
+        }
+    }
+}
+
+impl Tenant {
+    fn apply(&mut self, change: TenantChange) {
+        match change {
+            TenantChange::PutTwin(twin) => self.twins.put(twin, &self.rules.permissions),
+            TenantChange::EraseTwin(id) => self.twins.erase(id.uuid(), &self.rules.permissions),
+            TenantChange::PutPermission(permission) => {
+                self.erase_permission(&permission.id);
+                self.rules.permissions.insert(Arc::clone(&permission));
+                if let Target::Twin(id) = &permission.target {
+                    self.twins.grant(id.uuid(), &permission);
+                }
+            }
+            TenantChange::ErasePermission(id) => self.erase_permission(&id),
+            TenantChange::PutGroup(group) => {
+                self.erase_group(group.id);
+                self.memberships.extend(group.members.iter().map(|user| (*user, group.id)));
+                self.groups.insert(group.id, group);
+            }
+            TenantChange::EraseGroup(id) => self.erase_group(id),
+            TenantChange::PutAcl(acl) => self.rules.acls.insert(acl),
+            TenantChange::EraseAcl(id) => self.rules.acls.remove(id),
+            TenantChange::PutLabel(label) => _ = self.labels.insert(label.name.clone(), label),
+            TenantChange::PutOntology(id, links) => self.rules.classes.set(id, Some(links)),
+            TenantChange::EraseOntology(id) => self.rules.classes.set(id, None),
+            TenantChange::PutReaction(armed) => self.reactions.put(armed),
+            TenantChange::EraseReaction(key) => self.reactions.erase(key),
+            TenantChange::PutProgress(key, progress) => _ = self.reactions.progress.insert(key, progress),
+            TenantChange::EraseProgress(key) => _ = self.reactions.progress.remove(&key),
+            TenantChange::Enqueue(_, keys) => {
+                keys.into_iter().for_each(|key| self.reactions.progress.entry(key).or_default().backlog += 1)
+            }
+            TenantChange::OpenStream(listener) => self.reactions.open_stream(listener),
+            TenantChange::CloseStream(key) => self.reactions.close_stream(key),
+            TenantChange::PutContext(context) => _ = self.contexts.insert(context.id, context),
+            TenantChange::EraseContext(id) => _ = self.contexts.remove(&id),
+            TenantChange::PutTask(task) => _ = self.tasks.insert(task.id, task),
+            TenantChange::EraseTask(id) => _ = self.tasks.remove(&id),
+            TenantChange::PutAspect(aspect) => self.twins.declare(aspect),
+            TenantChange::EraseAspect(id) => self.twins.aspects.remove(id),
+        }
+    }
+
+    fn erase_permission(&mut self, id: &Iri) {
+        let Some(permission) = self.rules.permissions.remove(id) else { return };
+        if let Target::Twin(twin) = &permission.target {
+            self.twins.withdraw(twin.uuid(), &permission, &self.rules.permissions);
+        }
+    }
+
+    fn erase_group(&mut self, id: GroupId) {
+        for user in self.groups.remove(&id).iter().flat_map(|group| &group.members) {
+            self.memberships.remove(&(*user, id));
+        }
+    }
+}

@@ -1,0 +1,74 @@
+//! The part of the database that stays on disk.
+
+use std::ops::{ControlFlow, RangeInclusive};
+use std::sync::Arc;
+
+use twinward_model::history::{Entry, Series, Stamp, Window};
+use twinward_model::{Iri, TenantName, Timestamp, Twin};
+use uuid::Uuid;
+
+use crate::Error;
+
+/// Reads history and the outbox. Every call may wait for the disk.
+pub trait Archive: Send + Sync {
+    /// The series of a twin, sorted.
+    fn series(&self, tenant: &TenantName, twin: &Iri) -> Result<Vec<Series>, Error>;
+
+    /// Passes entries to `receive` in order of time, until it has had enough.
+    fn entries(&self, query: &EntryQuery<'_>, receive: &mut Receive<'_>) -> Result<(), Error>;
+
+    /// When the oldest and the newest entry were recorded.
+    fn recorded(&self) -> Result<Option<RangeInclusive<Timestamp>>, Error>;
+
+    /// The next events in a reaction's queue after the position, each with its own: a few, or all if there are fewer.
+    fn queued(&self, reaction: Uuid, after: i64) -> Result<Vec<(i64, Event)>, Error>;
+
+    /// For each queue that is not empty, its length and the time of its last event.
+    fn backlogs(&self) -> Result<Vec<(Uuid, u64, Timestamp)>, Error>;
+}
+
+/// Gets an entry, and if that was asked for, the one written before it.
+pub type Receive<'a> = dyn FnMut(Entry, Option<Entry>) -> ControlFlow<()> + 'a;
+
+/// Part of one series.
+#[derive(Debug, Clone, Copy)]
+pub struct EntryQuery<'a> {
+    /// The tenant.
+    pub tenant: &'a TenantName,
+    /// The twin.
+    pub twin: &'a Iri,
+    /// The series.
+    pub series: &'a Series,
+    /// The part.
+    pub window: Window,
+    /// Entries recorded later are left out, so that the answer is of the same moment as the rules applied to it.
+    pub as_of: Timestamp,
+    /// Whether to start from the newest.
+    pub is_backwards: bool,
+    /// Whether each entry comes with its predecessor.
+    pub with_predecessors: bool,
+}
+
+/// Some entries of one twin.
+#[derive(Debug, Clone)]
+pub enum Entries {
+    /// All.
+    All,
+    /// One series.
+    Series(Series),
+    /// One entry.
+    One(Series, Stamp),
+    /// Those of a series with this `observedAt`.
+    ObservedAt(Series, Timestamp),
+}
+
+/// One change to one twin.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Event {
+    /// When it happened.
+    pub at: Timestamp,
+    /// The twin as it was, unless it is new.
+    pub before: Option<Arc<Twin>>,
+    /// The twin as it became, or its remains.
+    pub after: Arc<Twin>,
+}

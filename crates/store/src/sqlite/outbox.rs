@@ -1,0 +1,71 @@
+//! The tables `events` and `outbox`. An event is stored once, however many queues hold it.
+
+use std::sync::Arc;
+
+use rusqlite::Connection;
+use twinward_model::Timestamp;
+use uuid::Uuid;
+
+use super::{decode_twin, encode_twin, execute, integers};
+use crate::{Error, Event};
+
+const PAGE_EVENTS: u32 = 100;
+const PAGE_BYTES: usize = 1 << 20;
+
+pub(super) fn enqueue(connection: &Connection, event: &Event, reactions: &[Uuid]) -> Result<(), Error> {
+    let (old, new) = (event.before.as_deref().map(encode_twin).transpose()?, encode_twin(&event.after)?);
+    let sql = "INSERT INTO events (at, twin, old_body, new_body) VALUES (?, ?, ?, ?)";
+    execute(connection, sql, (event.at.0, event.after.id.as_str(), old, new))?;
+    let (sql, position) =
+        ("INSERT INTO outbox (reaction, event) VALUES (?, ?)", connection.last_insert_rowid());
+    reactions.iter().try_for_each(|reaction| execute(connection, sql, (reaction.to_string(), position)))
+}
+
+pub(super) fn dequeue(connection: &Connection, reaction: Uuid, last: i64) -> Result<(), Error> {
+    let sql = "DELETE FROM outbox WHERE reaction = ? AND event <= ? RETURNING event";
+    let events = integers(connection, sql, (reaction.to_string(), last))?;
+    let sql = "DELETE FROM events WHERE position = ?1 AND NOT EXISTS (SELECT 1 FROM outbox WHERE event = ?1)";
+    events.into_iter().try_for_each(|event| execute(connection, sql, [event]))
+}
+
+pub(super) fn queued(
+    connection: &Connection,
+    reaction: Uuid,
+    after: i64,
+) -> Result<Vec<(i64, Event)>, Error> {
+    let mut statement = connection.prepare_cached(
+        "SELECT event, at, twin, old_body, new_body FROM outbox JOIN events ON position = event
+         WHERE reaction = ? AND event > ? ORDER BY event LIMIT ?",
+    )?;
+    let mut rows = statement.query((reaction.to_string(), after, PAGE_EVENTS))?;
+    let (mut events, mut bytes) = (Vec::new(), 0);
+    while bytes < PAGE_BYTES
+        && let Some(row) = rows.next()?
+    {
+        let (position, at, id, old, new) = <(i64, i64, String, Option<String>, String)>::try_from(row)?;
+        let twin = |body: &str| decode_twin(&id, body).map(Arc::new);
+        bytes += new.len() + old.as_ref().map_or(0, String::len);
+        events.push((
+            position,
+            Event { at: Timestamp(at), before: old.as_deref().map(twin).transpose()?, after: twin(&new)? },
+        ));
+    }
+    Ok(events)
+}
+
+pub(super) fn backlogs(connection: &Connection) -> Result<Vec<(Uuid, u64, Timestamp)>, Error> {
+    let mut statement = connection.prepare(
+        "SELECT reaction, length, at
+         FROM (SELECT reaction, count(*) AS length, max(event) AS last FROM outbox GROUP BY reaction)
+         JOIN events ON position = last",
+    )?;
+    let backlogs = statement.query_and_then([], |row| {
+        let (reaction, length, last) = <(String, i64, i64)>::try_from(row)?;
+        Ok((
+            reaction.parse().map_err(|cause| Error::damaged("outbox", cause))?,
+            length.unsigned_abs(),
+            Timestamp(last),
+        ))
+    })?;
+    backlogs.collect()
+}
