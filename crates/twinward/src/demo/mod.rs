@@ -2,12 +2,13 @@
 
 use std::net::Ipv4Addr;
 
+use anyhow::Context as _;
 use serde_json::json;
 use twinward_hub::{Credential, Existing, Hub, NewGroup, NewUser, Profile, Secret, Session, TwinWrite};
 use twinward_model::context::Context;
 use twinward_model::input::Reader;
 use twinward_model::json::Object;
-use twinward_model::{Iri, UserId};
+use twinward_model::{Edit, Entity, Geometry, Iri, TwinRef, UserId};
 use twinward_policy::{AclText, Class, Right, Role, Standing, Subject, Target, TargetScope};
 
 struct Person {
@@ -35,6 +36,7 @@ pub(crate) async fn build(hub: &Hub, admin_password: Secret, url: &str) -> anyho
         .await?;
     }
 
+    drive_van(hub, &operator.session).await?;
     let crew = NewGroup {
         name: "Maintenance crew".to_owned(),
         members: [contractor.id].into(),
@@ -69,6 +71,27 @@ pub(crate) async fn build(hub: &Hub, admin_password: Secret, url: &str) -> anyho
     Ok(tour(url, [&operator, &contractor, &resident].map(|person| person.credential.as_str())))
 }
 
+/// Gives the van a history: six positions, some 400 metres apart.
+async fn drive_van(hub: &Hub, operator: &Session) -> anyhow::Result<()> {
+    let van = TwinRef::Id(Iri::parse("urn:ngsi-ld:Vehicle:van")?);
+    let (context, location) = (Context::core(), Context::core().expand("location")?);
+    let start = hub
+        .reader(operator)?
+        .twin(&van)?
+        .instances(&location)
+        .iter()
+        .find_map(|it| it.geometry().map(Geometry::centre));
+    let (longitude, latitude) = start.context("the van has no position")??;
+    for step in 1..6 {
+        let position = [longitude, ((latitude + f64::from(step) * 0.0036) * 1e4).round() / 1e4];
+        let moved =
+            Reader::new(&context).instance("location", json!({"type": "Point", "coordinates": position}))?;
+        hub.write_twin(operator, TwinWrite::Edit(van.clone(), Edit::ReplaceAttribute(moved.complete()?)))
+            .await?;
+    }
+    Ok(())
+}
+
 async fn enrol(hub: &Hub, admin: &Session, login: &str, role: Role) -> anyhow::Result<Person> {
     let password = Secret::random()?;
     let standing = Standing { roles: [role].into(), domains: Vec::new() };
@@ -89,6 +112,9 @@ async fn enrol(hub: &Hub, admin: &Session, login: &str, role: Role) -> anyhow::R
 fn tour(url: &str, [operator, contractor, resident]: [&str; 3]) -> String {
     let meters = format!("'{url}/ngsi-ld/v1/entities?type=Meter&format=keyValues'");
     let van = format!("'{url}/ngsi-ld/v1/entities/urn:ngsi-ld:Vehicle:van?format=keyValues'");
+    let route = format!(
+        "'{url}/ngsi-ld/v1/temporal/entities/urn:ngsi-ld:Vehicle:van?pick=location&format=temporalValues'"
+    );
     format!(
         "
 The invented town of Quillhaven has buildings, meters and vehicles. Ask for its meters as three users.
@@ -106,6 +132,12 @@ The contractor sees its brand and fuel, but not where it is:
   curl -u {contractor} {van}
 The resident, like any of the public, sees only where it is, to the nearest kilometre:
   curl -u {resident} {van}
+
+History obeys the same rules. The operator sees each of the van's six positions:
+  curl -u {operator} {route}
+
+The resident sees only when it entered another square kilometre:
+  curl -u {resident} {route}
 "
     )
 }

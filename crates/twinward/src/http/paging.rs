@@ -14,7 +14,10 @@ pub(crate) const PAGING: &[Parameter] = &[
 ];
 
 pub(crate) fn paging(params: &Values) -> Result<Paging, Problem> {
-    let (limit, count) = (params.number("limit")?.unwrap_or(DEFAULT_LIMIT), params.flag("count")?);
+    // Some clients ask for the count as NGSIv2 does.
+    let is_option = params.get("options").is_some_and(|words| words.split(',').any(|word| word == "count"));
+    let (limit, count) =
+        (params.number("limit")?.unwrap_or(DEFAULT_LIMIT), params.flag("count")? || is_option);
     if limit > MAX_LIMIT {
         return Err(Problem::too_many_results(format!("limit: a page holds at most {MAX_LIMIT} items")));
     }

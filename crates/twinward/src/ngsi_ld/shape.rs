@@ -85,7 +85,7 @@ impl Shape {
         params: &Values,
         context: &Context,
     ) -> Result<Self, Problem> {
-        let options = params.words("options", &[&FORMS[..], &["sysAttrs"]].concat())?;
+        let options = params.words("options", &[&FORMS[..], &["sysAttrs", "count"]].concat())?;
         let (join, levels) = join(params)?;
         if projection.depth() > levels {
             return Err(Problem::bad_data(

@@ -24,10 +24,11 @@ fn queries_use_the_indexes_and_find_what_they_found_without() {
             json!({"target": {"scopes": "/N/X"}, "statements": [{"condition": {}, "rules": rules}]}),
         )
         .is(201);
-    let mut write = || {
-        owner.post("entityOperations/upsert", (0..60).map(|number| random_entity(&mut rng, number)).collect())
+    let mut write = |writer: &Client| {
+        writer
+            .post("entityOperations/upsert", (0..60).map(|number| random_entity(&mut rng, number)).collect())
     };
-    write().is(201);
+    write(&owner).is(201);
     let declared = [("v", "range"), ("word", "range"), ("location", "geo")];
     let aspects = declared.map(|(attribute, kind)| {
         server.admin().post("/aspects", json!({"attribute": attribute, "type": kind})).uuid()

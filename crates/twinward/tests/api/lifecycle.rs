@@ -156,12 +156,16 @@ fn the_demo_prints_requests_that_get_different_answers() {
                 .ok()
         })
         .collect();
-    let (meters, vans) = answers.split_at(3);
+    let (meters, vans, routes) = (&answers[..3], &answers[3..6], &answers[6..]);
     assert_eq!(meters.iter().map(|answer| answer.as_array().unwrap().len()).collect::<Vec<_>>(), [5, 2, 1]);
     let seen: Vec<_> = vans
         .iter()
         .map(|van| (van["brand"].is_string(), van["location"]["coordinates"][1].as_f64()))
         .collect();
-    assert_eq!(seen, [(true, Some(47.21718)), (true, None), (false, Some(47.214353))]);
+    assert_eq!(seen, [(true, Some(47.2352)), (true, None), (false, Some(47.23234))]);
+    assert_eq!(
+        routes.iter().map(|route| route["location"]["values"].as_array().unwrap().len()).collect::<Vec<_>>(),
+        [6, 3]
+    );
     assert!(!server.greeting.contains(PASSWORD));
 }

@@ -34,7 +34,7 @@ assert len(client.get_entity_list(entity_type="Room", limit=2000)) == 1051
 assert len(client.get_entity_list(entity_type="Room", q="temperature>28")) == 35
 
 client.append_entity_attributes(room("a", humidity=40))
-assert client.get_entity(first).get_attribute("humidity").value == 40
+assert client.get_entity(first).humidity.value == 40
 client.delete_attribute(first, "humidity")
 client.replace_existing_attributes_of_entity(room("a", temperature=21))
 assert temperature() == 21

@@ -32,7 +32,7 @@ assert client.get("Room:a")["temperature"].value == 20
 assert not client.exists("Room:private")
 assert client.count(type="Room") == 121
 assert len(client.query(type="Room", q="temperature>=10")) == 111
-assert client.list_types() == ["Room"]
+assert client.types.list() == ["Room"]
 
 builder = SubscriptionBuilder(receiver).name("warm").select_id("urn:ngsi-ld:Room:a")
 subscription = client.subscriptions.create(builder.watch(["temperature"]).query("temperature>30").build())
@@ -54,5 +54,5 @@ client.contexts.add({"@context": {"Room": "http://example.org/Room"}})
 [hosted] = client.contexts.list()
 assert client.contexts.get(hosted.rsplit("/", 1)[1])["@context"] == {"Room": "http://example.org/Room"}
 
-client.delete_where(type="Room")
+assert client.delete(client.query(type="Room")).ok
 assert client.count(type="Room") == 0

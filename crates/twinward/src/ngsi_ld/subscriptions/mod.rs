@@ -36,7 +36,7 @@ pub(super) fn routes() -> Router {
 }
 
 fn wants_times(params: &Values) -> Result<bool, Problem> {
-    Ok(!params.words("options", &["sysAttrs"])?.is_empty())
+    Ok(params.words("options", &["sysAttrs", "count"])?.contains(&"sysAttrs"))
 }
 
 /// Create a subscription, which runs as the caller

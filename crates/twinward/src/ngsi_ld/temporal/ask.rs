@@ -34,8 +34,6 @@ pub(super) struct Ask {
     pub(super) recall: Recall,
     pub(super) shape: Shape,
     pub(super) form: TemporalForm,
-    /// `options=count`, which some clients send for `count=true`.
-    pub(super) counts: bool,
 }
 
 impl Ask {
@@ -82,7 +80,7 @@ impl Ask {
             languages: params.get("lang").map(languages),
             ..Shape::default()
         };
-        Ok(Self { recall, shape, form, counts: options.contains(&"count") })
+        Ok(Self { recall, shape, form })
     }
 }
 

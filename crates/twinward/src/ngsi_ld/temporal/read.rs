@@ -100,8 +100,8 @@ fn answer(
     if filter.condition.as_ref().is_some_and(|condition| condition.follows_links()) {
         return Err(Problem::bad_data("q: history has no linked entities"));
     }
-    let mut query = Query { filter, order: order(params, context)?, paging: paging(params)? };
-    query.paging.count |= ask.counts;
+    let query = Query { filter, order: order(params, context)?, paging: paging(params)? };
+
     let (page, cut) = reader.histories(&query, &ask.recall)?;
     let renderer = Renderer::new(&ask.shape, context, reader);
     let shown: Vec<_> =
