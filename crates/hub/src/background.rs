@@ -120,7 +120,9 @@ impl State {
                 task.owner() == user && task.is_running() && is_revoked(&task.mandate.lineage)
             });
             changes.extend(
-                tasks.map(|task| Change::In(name.clone(), task.failed("its credential was revoked"))),
+                tasks
+                    .flat_map(|task| task.failed("its credential was revoked"))
+                    .map(|change| Change::In(name.clone(), change)),
             );
         }
         changes
@@ -131,7 +133,8 @@ impl State {
         for (name, tenant) in &self.tenants {
             changes.extend(tenant.reactions.owned_by(user).flat_map(|armed| armed.erasure(name)));
             let tasks = tenant.tasks.values().filter(|task| task.owner() == user);
-            changes.extend(tasks.map(|task| Change::In(name.clone(), TenantChange::EraseTask(task.id))));
+            changes
+                .extend(tasks.flat_map(|task| task.erasure()).map(|change| Change::In(name.clone(), change)));
         }
         changes
     }

@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use twinward_model::{TenantName, Timestamp, Twin, TwinRef, UserId};
+use twinward_model::{TenantName, Timestamp, Twin, TwinRef};
 use twinward_policy::{Access, Action, Caller, Operation, Refusal, Resource};
 use twinward_store::Archive;
 
+use crate::identity::Mandate;
 use crate::state::{Change, State, Tenant, TenantChange};
 use crate::writer::{Decided, Transaction};
 use crate::{Error, Hub, Session, Settings, clock};
@@ -123,17 +124,29 @@ impl<'a> Scene<'a> {
         &self,
         resource: Resource,
         action: Action,
-        found: Option<(T, UserId)>,
+        found: Option<(T, &Mandate)>,
         missing: impl Fn() -> Error,
     ) -> Result<T, Error> {
         self.session.require_user()?;
         self.access.may(resource, action)?;
-        let (found, owner) = found.ok_or_else(&missing)?;
-        match self.access.may_on_owned(resource, action, owner) {
+        let (found, mandate) = found.ok_or_else(&missing)?;
+        match self.may_manage(resource, action, mandate) {
             Ok(()) => Ok(found),
-            Err(refusal) if self.settings.reveal_existence => Err(refusal.into()),
+            Err(refusal) if self.settings.reveal_existence || self.caller.user() == Some(mandate.user) => {
+                Err(refusal.into())
+            }
             Err(_) => Err(missing()),
         }
+    }
+
+    pub(crate) fn may_manage(
+        &self,
+        resource: Resource,
+        action: Action,
+        mandate: &Mandate,
+    ) -> Result<(), Refusal> {
+        self.access.may_on_owned(resource, action, mandate.user)?;
+        self.access.may_steer(mandate.limits())
     }
 
     /// A twin that the caller cannot read answers exactly like one that does not exist.

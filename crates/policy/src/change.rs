@@ -1,9 +1,9 @@
 //! The decision on a change: to a twin's data, under the mask, or to its header, outside it.
 
-use twinward_model::{Attribute, Attributes, Edit, EditError, Header, Report, Timestamp, Twin};
+use twinward_model::{Attribute, Attributes, Difference, Edit, EditError, Header, Report, Timestamp, Twin};
 
 use crate::mask::Mask;
-use crate::{Access, Acl, Operation, Refusal, Route};
+use crate::{Access, Acl, Operation, Refusal, RequestContext, Route};
 
 /// Why an edit was not made.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -37,16 +37,42 @@ impl Access<'_> {
         if twin.expires_at != changed.expires_at {
             self.decide(Operation::Delete, twin)?;
         }
-        if !mask.is_empty()
-            && !self.mask(&changed).is_within(&mask)
-            && self.decide(Operation::Reclassify, twin).is_err()
-        {
-            return Err(Refusal::Wider(
-                "this write would widen your own access, by changing what an ACL's condition reads",
-            )
-            .into());
+        if !mask.is_empty() && self.decide(Operation::Reclassify, twin).is_err() {
+            self.keeps_mask(twin, &changed, &mask)?;
         }
         Ok((changed, report))
+    }
+
+    /// Without `admin`, a caller must not steer the conditions that bind them: not now, not under another
+    /// request context, and not by an expiry later.
+    fn keeps_mask(&self, before: &Twin, after: &Twin, mask: &Mask) -> Result<(), Refusal> {
+        let mut read = Difference::between(&before.attributes, &after.attributes);
+        read.retain(|it| self.rules.conditions_read(after, &it.attribute().name));
+        if read.is_empty() {
+            return Ok(());
+        }
+        let expiry =
+            |attribute: &Attribute| attribute.details.as_ref().and_then(|details| details.expires_at);
+        let sets_expiry = read.iter().any(|difference| match *difference {
+            Difference::Created(new) => expiry(new).is_some(),
+            Difference::Updated(old, new) => expiry(new).is_some() && expiry(new) != expiry(old),
+            Difference::Deleted(_) => false,
+        });
+        let names: Vec<_> = read.iter().map(|it| &it.attribute().name).collect();
+        let contextless = self.caller.clone().in_context(RequestContext::default());
+        let contextless = Access::new(self.rules, &contextless);
+        let (new, possible) = (self.mask(after), contextless.mask(after));
+        Err(Refusal::Wider(if new.has_fault() || possible.has_fault() {
+            "an ACL's condition could not evaluate what this writes, which would hide the twin"
+        } else if sets_expiry {
+            "an ACL's condition reads this attribute, so setting its expiresAt needs `admin`"
+        } else if !new.is_within(mask)
+            || possible.opens_to_some_context(&contextless.mask(before), mask, &names)
+        {
+            "this write would widen your own access, by changing what an ACL's condition reads"
+        } else {
+            return Ok(());
+        }))
     }
 
     /// Whether the caller may change the types and scopes of `before` to those of `after`.

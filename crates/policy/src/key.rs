@@ -65,7 +65,7 @@ impl KeyScope {
 }
 
 impl Access<'_> {
-    /// Whether the caller may steer something that runs under `limits`, or with `None` under a password.
+    /// Whether the caller may see or steer something that runs under `limits`, or with `None` under a password.
     pub fn may_steer(&self, limits: Option<&KeyLimits>) -> Result<(), Refusal> {
         let unlimited = KeyLimits { standing: self.caller.standing().clone(), actions: None, domains: None };
         if self.caller.key().is_none_or(|own| own.contain(limits.unwrap_or(&unlimited))) {

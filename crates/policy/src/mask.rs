@@ -203,14 +203,39 @@ impl Mask {
         seen.collect()
     }
 
+    pub(crate) fn has_fault(&self) -> bool {
+        self.rulings().any(|ruling| ruling.matched.is_none())
+    }
+
+    /// Whether some request context could give the caller more after a change than they had before it.
+    ///
+    /// This mask and `before` are of the two states with no context at all, so that they hold every statement
+    /// which one could select. `held` is what the caller has under the context that they sent.
+    pub(crate) fn opens_to_some_context(&self, before: &Self, held: &Self, changed: &[&Iri]) -> bool {
+        let opens = |new: &Ruling, old: Option<&Arc<Ruling>>, held: Option<&Arc<Ruling>>| {
+            let mut undecided = new.unsure.iter().chain(old.iter().flat_map(|old| &old.unsure));
+            let is_steered = undecided.any(|it| changed.iter().any(|name| it.condition.reads(name)));
+            let was_possible =
+                |it: &Arc<Statement>| old.is_some_and(|old| old.statements().any(|own| Arc::ptr_eq(own, it)));
+            let is_held = |it: &Arc<Statement>| {
+                held.is_none_or(|held| Ruling::new(Some(Arc::clone(it)), Vec::new()).is_within(held))
+            };
+            !new.statements().all(|it| !is_steered && was_possible(it) || is_held(it))
+        };
+        self.attached.as_ref().is_some_and(|new| opens(new, before.attached.as_ref(), held.attached.as_ref()))
+            || self.targeted.iter().any(|(acl, new)| opens(new, before.by_target(*acl), held.by_target(*acl)))
+    }
+
+    fn by_target(&self, acl: AclId) -> Option<&Arc<Ruling>> {
+        self.targeted.iter().find(|(own, _)| *own == acl).map(|(_, ruling)| ruling)
+    }
+
     /// Whether this mask gives nothing that `other` does not. Both are of one twin, with one header.
     pub(crate) fn is_within(&self, other: &Self) -> bool {
         let is_within =
             |own: Option<&Arc<Ruling>>, theirs: &Ruling| own.is_some_and(|own| own.is_within(theirs));
-        let own_ruling =
-            |id: &AclId| self.targeted.iter().find(|(own, _)| own == id).map(|(_, ruling)| ruling);
         other.attached.iter().all(|theirs| is_within(self.attached.as_ref(), theirs))
-            && other.targeted.iter().all(|(id, theirs)| is_within(own_ruling(id), theirs))
+            && other.targeted.iter().all(|(id, theirs)| is_within(self.by_target(*id), theirs))
     }
 }
 

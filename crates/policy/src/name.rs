@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use twinward_model::context::{Context, DEFAULT_VOCABULARY};
 use twinward_model::query::Pattern;
-use twinward_model::{Invalid, Iri};
+use twinward_model::{Invalid, Iri, quote};
 
 /// Expands the names in an ACL, and remembers each answer, so that the ACL can be compiled again
 /// without the context that it came with.
@@ -50,6 +50,22 @@ impl Name {
             || is_underscored()
     }
 
+    /// Why the name is unlikely to fit any attribute.
+    pub(crate) fn doubt(&self) -> Option<String> {
+        let name = quote(&self.text);
+        match self.text.split_once(':') {
+            None if self.text.contains('.') && self.expansion.as_str().starts_with(DEFAULT_VOCABULARY) => {
+                Some(format!("{name} is read as one name; an ACL cannot reach inside an attribute"))
+            }
+            Some((prefix, rest))
+                if self.expansion.as_str() == self.text && prefix != "urn" && !rest.starts_with("//") =>
+            {
+                Some(format!("{name} has a prefix that the ACL's context does not define"))
+            }
+            _ => None,
+        }
+    }
+
     /// False only if no attribute can have both names.
     pub(crate) fn may_overlap(&self, other: &Self) -> bool {
         let ends_like = |first: &Self, second: &Self| {
@@ -64,16 +80,20 @@ impl Name {
 pub(crate) struct NamePattern {
     text: String,
     pattern: Pattern,
+    /// Whether it gives. Then it must not find its word in a host name, as `.*model.*` would.
+    is_strict: bool,
 }
 
 impl NamePattern {
-    pub(crate) fn parse(text: &str) -> Result<Self, Invalid> {
-        Ok(Self { pattern: Pattern::whole(text)?, text: text.to_owned() })
+    pub(crate) fn parse(text: &str, is_strict: bool) -> Result<Self, Invalid> {
+        Ok(Self { pattern: Pattern::whole(text)?, text: text.to_owned(), is_strict })
     }
 
     pub(crate) fn matches(&self, attribute: &Iri) -> bool {
         // Nobody writes the default vocabulary, so `.*fault.*` must not find its `default-context`.
-        let has_own_iri = !attribute.as_str().starts_with(DEFAULT_VOCABULARY) || self.text.contains('/');
+        let may_mean_iri = !self.is_strict || self.text.contains([':', '#', '_']);
+        let has_own_iri =
+            may_mean_iri && !attribute.as_str().starts_with(DEFAULT_VOCABULARY) || self.text.contains('/');
         let matches_iri = || {
             self.pattern.matches(attribute.as_str())
                 || self.pattern.matches(&underscored(without_scheme(attribute.as_str())))
@@ -84,7 +104,7 @@ impl NamePattern {
 
 impl PartialEq for NamePattern {
     fn eq(&self, other: &Self) -> bool {
-        self.text == other.text
+        (&self.text, self.is_strict) == (&other.text, other.is_strict)
     }
 }
 

@@ -43,7 +43,7 @@ impl Recollection {
         &self.series
     }
 
-    /// Whether [`Recollection::moment`] needs the entry written before each.
+    /// Whether [`Recollection::moment`] needs the entry before each.
     pub fn needs_predecessors(&self) -> bool {
         self.blur.is_some()
     }
@@ -56,7 +56,7 @@ impl Recollection {
 
     /// The entry as the caller sees it. A move within a blur cell is not there for them.
     pub fn moment(&self, entry: Entry, predecessor: Option<&Entry>) -> Option<Moment> {
-        let Entry { stamp, attribute, is_deletion } = entry;
+        let Entry { stamp, attribute, is_deletion, is_sequel } = entry;
         let Some(blur) = self.blur else {
             return Some(Moment { attribute, is_deletion, stamp, is_blurred: false });
         };
@@ -64,7 +64,8 @@ impl Recollection {
             prior.is_deletion == is_deletion
                 && blur.apply(&prior.attribute).says_the_same(&blur.apply(&attribute))
         };
-        if predecessor.is_some_and(is_in_cell) {
+        // If what it followed has been erased, it may well have been such a move.
+        if predecessor.map_or(is_sequel, is_in_cell) {
             return None;
         }
         let blurred = blur.apply_to_past(&attribute);
@@ -77,6 +78,11 @@ impl Moment {
     /// Its `instanceId`. A blurred moment has none: the id would tell its exact time, and it cannot be edited.
     pub fn instance_id(&self) -> Option<Iri> {
         (!self.is_blurred).then(|| Series::of(&self.attribute).instance_id(self.stamp))
+    }
+
+    /// Whether it was once the twin's state, as opposed to being added to history afterwards.
+    pub fn was_state(&self) -> bool {
+        self.stamp.ordinal == 0
     }
 
     /// Orders moments of equal time as they were written.

@@ -4,93 +4,75 @@ use std::sync::Arc;
 
 use twinward_model::{Header, Twin};
 
-use crate::mask::Mask;
 use crate::view::Seen;
-use crate::{Access, Candidate, Operation, Route, Rules, Subject, Target, View};
+use crate::{Access, Operation, Route, View};
+
+/// A change, as far as one caller may now know of it.
+pub enum Witnessed {
+    /// Not at all.
+    Nothing,
+    /// The twin as it became, and as it was unless it is new to the caller.
+    Written(Option<View>, View),
+    /// The twin as it was when it was deleted.
+    Deleted(View),
+    /// The twin as it was before the change took it out of the caller's sight. Only its id may be passed on.
+    Vanished(View),
+}
 
 impl Access<'_> {
-    /// The twin before and after a change, as the caller may see them now. `current` is what has its id today.
+    /// Judges a change by today's rules and today's header. `current` is what has the twin's id today.
     ///
-    /// A state that they may not find is `None`, like one that does not exist; if that is the outcome of a
-    /// change other than a deletion, both are. The two share one mask, the narrowest of all three states,
-    /// so that comparing them shows only what really changed.
+    /// Each state is shown under its own mask and those of the later ones. So what has been hidden since
+    /// stays hidden, and comparing the two states tells nothing that reading each in its time would not have.
     pub fn witness(
         &self,
         before: Option<&Arc<Twin>>,
         after: &Arc<Twin>,
         current: Option<&Twin>,
-    ) -> (Option<View>, Option<View>) {
-        self.try_witness(before, after, current).unwrap_or_default()
-    }
-
-    fn try_witness(
-        &self,
-        before: Option<&Arc<Twin>>,
-        after: &Arc<Twin>,
-        current: Option<&Twin>,
-    ) -> Option<(Option<View>, Option<View>)> {
+    ) -> Witnessed {
         let header = match current {
             // The id was freed and has gone to someone else.
             Some(other)
                 if other.created_at != after.created_at && other.header.owner != after.header.owner =>
             {
-                return None;
+                return Witnessed::Nothing;
             }
             Some(twin) => twin.header.clone(),
             None => Header { is_visible: false, ..after.header },
         };
-        let judge = |twin: &Arc<Twin>, today: &Twin| {
+        let as_of_today = |twin: &Arc<Twin>| {
             let twin = if twin.header == header {
                 Arc::clone(twin)
             } else {
                 Arc::new(Twin { header: header.clone(), ..Twin::clone(twin) })
             };
-            let (route, mut mask) = self.judge(Operation::Find, &twin).ok()?;
-            if today.is_live() {
-                mask.narrow(self.judge(Operation::Find, today).ok()?.1, header.acl);
-            } else if (&today.types, &today.scopes) != (&twin.types, &twin.scopes) {
-                // Remains have no attributes for a condition to read, but their classes still count.
-                let reclassified =
-                    Twin { types: today.types.clone(), scopes: today.scopes.clone(), ..Twin::clone(&twin) };
-                mask.narrow(self.judge(Operation::Find, &reclassified).ok()?.1, header.acl);
-            }
+            let (route, mask) = self.judge(Operation::Find, &twin).ok()?;
             // With an erased twin went all record of how access to it narrowed after the change.
             let is_unknowable =
                 current.is_none() && after.is_live() && !matches!(route, Route::Owner | Route::Admin);
-            (!is_unknowable).then_some((twin, mask))
+            (!is_unknowable).then_some(Seen { twin, mask })
         };
-        let new = if after.is_live() {
-            Some(judge(after, current.unwrap_or(&after.deleted(after.modified_at)))?)
-        } else {
-            None
+        let under_current = |mut view: View| {
+            // For its own deletion, the twin's last state speaks: the remains have nothing for a condition to read.
+            if let Some(current) =
+                current.filter(|current| current.is_live() || current.deleted_at != after.deleted_at)
+            {
+                view.mask.narrow(self.judge(Operation::Find, current).ok()?.1, header.acl);
+            }
+            Some(view)
         };
-        let old =
-            before.and_then(|before| judge(before, current.unwrap_or(&before.deleted(after.modified_at))));
-        let mut mask = Mask::default();
-        old.iter().chain(&new).for_each(|(_, own)| mask.narrow(own.clone(), header.acl));
-        let seen = |(twin, _)| Seen { twin, mask: mask.clone() };
-        Some((old.map(seen), new.map(seen)))
-    }
-}
-
-impl Rules {
-    /// The twin as everyone sees it who can see it at all, unless an ACL could make that differ.
-    pub fn unmasked<'t>(&self, twin: &'t Twin) -> Option<Candidate<'t>> {
-        let is_governed =
-            twin.header.acl.is_some() || self.acls.targeted().any(|(_, class)| class.reaches(twin));
-        (!is_governed).then(|| Seen { twin, mask: Mask::default() })
-    }
-
-    /// Subjects to one of which every caller answers who has a route to the twin and is no ADMIN.
-    pub fn audience(&self, twin: &Twin) -> Vec<Subject> {
-        let by_class = self
-            .permissions
-            .on_classes()
-            .filter(|it| matches!(&it.target, Target::Class(class) if class.reaches(twin)));
-        let assignees =
-            self.permissions.on_twin(twin.uuid).iter().chain(by_class).map(|it| it.assignee.clone());
-        let shown_to =
-            twin.header.is_visible.then(|| twin.header.group.map_or(Subject::AUTHENTICATED, Subject::of));
-        assignees.chain(shown_to).chain([Subject::of(twin.header.owner)]).collect()
+        let old = before.and_then(as_of_today);
+        if !after.is_live() {
+            return old.and_then(under_current).map_or(Witnessed::Nothing, Witnessed::Deleted);
+        }
+        let Some(new) = as_of_today(after) else {
+            return old.map_or(Witnessed::Nothing, Witnessed::Vanished);
+        };
+        let Some(new) = under_current(new) else { return Witnessed::Nothing };
+        let narrowed = old.map(|mut old| {
+            old.mask.narrow(new.mask.clone(), header.acl);
+            old
+        });
+        Witnessed::Written(narrowed, new)
     }
 }

@@ -27,7 +27,7 @@ pub trait Archive: Send + Sync {
     fn backlogs(&self) -> Result<Vec<(Uuid, u64, Timestamp)>, Error>;
 }
 
-/// Gets an entry, and if that was asked for, the one written before it.
+/// Gets an entry, and if that was asked for, the one before it on the same clock.
 pub type Receive<'a> = dyn FnMut(Entry, Option<Entry>) -> ControlFlow<()> + 'a;
 
 /// Part of one series.

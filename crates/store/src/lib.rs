@@ -75,6 +75,8 @@ pub enum Write {
     Enqueue(Arc<Event>, Vec<Uuid>),
     /// Empties the queue of a reaction up to the event at this position, inclusive.
     Dequeue(Uuid, i64),
+    /// Takes the events at these positions out of the queue of a reaction.
+    Discard(Uuid, Vec<i64>),
 }
 
 /// Why the store cannot do as asked.

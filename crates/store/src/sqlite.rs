@@ -159,7 +159,10 @@ fn apply(connection: &Connection, write: &Write) -> Result<(), Error> {
         Write::EraseEntries(tenant, twin, entries) => history::erase(connection, tenant, twin, entries),
         Write::EraseEntriesBefore(time, count) => history::erase_before(connection, *time, *count),
         Write::Enqueue(event, reactions) => outbox::enqueue(connection, event, reactions),
-        Write::Dequeue(reaction, last) => outbox::dequeue(connection, *reaction, *last),
+        Write::Dequeue(reaction, last) => outbox::remove(connection, *reaction, 0..=*last),
+        Write::Discard(reaction, events) => {
+            events.iter().try_for_each(|event| outbox::remove(connection, *reaction, *event..=*event))
+        }
     }
 }
 

@@ -16,7 +16,7 @@ mod support;
 use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
-use support::{Client, Receiver, Server};
+use support::{Client, Receiver, Server, blur, rule};
 use twinward_model::DateTime;
 
 const TWINS: usize = 1000;
@@ -86,6 +86,17 @@ fn pair() -> ([Server; 2], [Client; 2]) {
 fn writes() {
     let ((servers, owners), receiver) = (pair(), Receiver::start());
     subscribe_in_vain(&servers[1], &owners[1], &receiver);
+    // An ACL governs every other twin.
+    let rules = json!([blur(".power", json!({"step": 10})), rule("Deny", "Read", ".state")]);
+    for owner in &owners {
+        let (acl, governed) = (owner.acl(json!([{"condition": {}, "rules": rules}])), (1..TWINS).step_by(2));
+        owner
+            .post(
+                &format!("/acl/{acl}/avatars"),
+                json!({"avatar_iri": governed.map(|it| meter(it, 0)["id"].take()).collect::<Value>()}),
+            )
+            .is(204);
+    }
     println!("Write | no subscriptions | {SUBSCRIPTIONS} that do not match | ratio");
     compare("One attribute", 5001, SLOWDOWN_LIMIT, |side, round| {
         let change = json!({"power": meter(0, round + 1)["power"]});

@@ -81,7 +81,7 @@ impl Reader {
             let Some(right) = view.recollect(Series::of(instance)) else { continue };
             let mut is_unbroken = true;
             walk.along(view.id(), &right, window, false, |_, moment| {
-                is_unbroken = points_there(&moment.attribute);
+                is_unbroken = !moment.was_state() || points_there(&moment.attribute);
                 Ok(is_unbroken)
             })?;
             if is_unbroken {

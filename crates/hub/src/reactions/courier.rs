@@ -19,6 +19,8 @@ use crate::{Apis, Error, Hub, clock};
 
 /// Connections that one user's reactions may have to one host and port at once.
 const CONNECTIONS: usize = 32;
+/// A throttled queue is thinned from half this length, so that a busy twin cannot make it overflow.
+const CROWD: u64 = 2000;
 /// What was sent is written down at least this often, which bounds what a crash makes us send again.
 const ROUND: Duration = Duration::from_secs(1);
 /// The clock may be set while we sleep.
@@ -47,12 +49,20 @@ impl Courier {
     pub(crate) async fn serve(self: Arc<Self>, tenant: TenantName, key: Uuid, bell: Arc<Notify>) {
         // For what the store does not say: when the last period began, or when the head of the queue is ripe.
         let mut not_before = None;
+        let mut thinned_to = 0;
         while let Some((armed, progress)) = look_up(&self.hub.current.load(), &tenant, key) {
             let (now, due) = (clock::now(), due_at(&armed, &progress, not_before));
             let retirement = retirement(&armed, &progress);
+            thinned_to = progress.backlog.min(thinned_to);
+            let is_crowded =
+                progress.backlog > (thinned_to * 3 / 2).max(self.hub.settings.backlog_limit.min(CROWD) / 2);
             // Boxed, so that thousands of idle workers stay small.
             let worked = if retirement.is_some_and(|time| time <= now) {
                 Box::pin(self.retire(tenant.clone(), key)).await
+            } else if is_crowded && matches!(armed.reaction.plan.timing, Timing::Throttled(_)) {
+                Box::pin(self.thin(tenant.clone(), key))
+                    .await
+                    .map(|gone| thinned_to = progress.backlog.saturating_sub(gone))
             } else if due.is_some_and(|time| time <= now) {
                 Box::pin(self.round(&armed, now)).await.map(|next| not_before = next)
             } else {
@@ -183,16 +193,27 @@ impl Courier {
         self.hub.writer.run(|transaction| transaction.step(settle)).await
     }
 
+    async fn thin(&self, tenant: TenantName, key: Uuid) -> Result<u64, Error> {
+        let superseded = self.hub.superseded(key).await?;
+        let thin = move |state: &State, _| {
+            let (gone, Some((_, old))) = (superseded.len() as u64, look_up(state, &tenant, key)) else {
+                return Ok((0, Vec::new()));
+            };
+            let progress =
+                TenantChange::PutProgress(key, Progress { backlog: old.backlog.saturating_sub(gone), ..old });
+            Ok((gone, vec![Change::In(tenant, progress), Change::OnDisk(Write::Discard(key, superseded))]))
+        };
+        self.hub.writer.run(|transaction| transaction.step(thin)).await
+    }
+
     async fn retire(&self, tenant: TenantName, key: Uuid) -> Result<(), Error> {
         let retire = move |state: &State, now| {
             let changes = match look_up(state, &tenant, key)
                 .filter(|(armed, progress)| retirement(armed, progress).is_some_and(|time| time <= now))
             {
                 Some((armed, _)) if armed.reaction.kind == ReactionKind::Trigger => armed.erasure(&tenant),
-                Some((armed, mut progress)) => {
-                    let length = std::mem::take(&mut progress.backlog);
-                    progress.note_drop(now, length, "it was still queued a day after the expiry");
-                    armed.with_empty_queue(&tenant, vec![TenantChange::PutProgress(key, progress)])
+                Some((armed, progress)) => {
+                    armed.abandon_queue(&tenant, progress, now, "it was still queued a day after the expiry")
                 }
                 None => Vec::new(),
             };

@@ -43,6 +43,7 @@ pub(super) struct Letter {
     pub(super) apis: Apis,
     pub(super) armed: Armed,
     pub(super) context: Arc<Context>,
+    /// Of neighbours that are about one twin, the first that is news counts.
     pub(super) events: Vec<Event>,
     pub(super) at: Timestamp,
 }
@@ -81,6 +82,7 @@ impl Letter {
                 },
             );
         }
+        news.dedup_by(|second, first| first.twin.id() == second.twin.id());
         let Some(last) = news.last() else { return Ok((Written::Nothing, revision)) };
         // Made of what the receiver is told anyway. A position in the outbox would count other people's changes.
         let id = Uuid::new_v5(&reaction.key, format!("{} {}", last.twin.id(), last.at.0).as_bytes());
@@ -107,6 +109,11 @@ impl Letter {
     /// The news with the twin as it is now, if a target that the change brought is still there without a break.
     fn if_lasting(&self, reader: &Reader, news: News) -> Result<Option<News>, Error> {
         let Ok(twin) = reader.twin(&TwinRef::Id(news.twin.id().clone())) else { return Ok(None) };
+        let plan = &self.armed.reaction.plan;
+        if matches!((plan.timing, plan.expiry()), (Timing::Lasting(hold), Some(expiry)) if news.at.after(hold) > expiry)
+        {
+            return Ok(None);
+        }
         let mut lasting = Vec::new();
         for name in &self.armed.listener.watch.watched {
             let targets =

@@ -64,12 +64,12 @@ impl Hub {
         session: &Session,
         kind: ReactionKind,
         id: &Iri,
-        revise: impl Fn(&Plan) -> Result<Plan, Invalid>,
+        revise: impl Fn(&Reaction) -> Result<Plan, Invalid>,
     ) -> Result<(), Error> {
         // Compiling is too slow for the writer, so it is done again if another edit came first.
         loop {
             let old = Arc::clone(&self.reader(session)?.scene().reaction(Action::Update, kind, id)?.reaction);
-            let plan = revise(&old.plan)?;
+            let plan = revise(&old)?;
             let is_redirected = plan.endpoint.uri != old.plan.endpoint.uri;
             let redirected_by =
                 if is_redirected { &session.mandate()?.lineage } else { &old.redirected_by }.clone();
@@ -81,7 +81,17 @@ impl Hub {
                 }
                 scene.may_revise(&old, is_redirected)?;
                 let progress = Progress { streak: 0, ..scene.tenant.reactions.progress_of(old.key) };
-                let mut changes = vec![scene.here(TenantChange::PutProgress(old.key, progress))];
+                let mut changes =
+                    if progress.backlog > 0 && matches!(armed.reaction.plan.timing, Timing::Periodic(_)) {
+                        armed.abandon_queue(
+                            scene.tenant_name(),
+                            progress,
+                            scene.now,
+                            "it was changed to send at intervals",
+                        )
+                    } else {
+                        vec![scene.here(TenantChange::PutProgress(old.key, progress))]
+                    };
                 changes.extend(old.implicit_context().map(|id| scene.here(TenantChange::EraseContext(id))));
                 changes.extend(scene.put_reaction(armed));
                 Ok((true, changes))
@@ -131,7 +141,7 @@ impl Reader {
         scene.access.may(Resource::Trigger, Action::Read)?;
         let is_listed = |Armed { reaction, .. }: &&Armed| {
             reaction.kind == kind
-                && scene.access.may_on_owned(Resource::Trigger, Action::Read, reaction.owner()).is_ok()
+                && scene.may_manage(Resource::Trigger, Action::Read, &reaction.mandate).is_ok()
         };
         let mut listed: Vec<_> = scene.tenant.reactions.iter().filter(is_listed).collect();
         listed.sort_by_key(|armed| armed.reaction.created_at);
@@ -148,7 +158,7 @@ impl<'a> Scene<'a> {
     fn reaction(&self, action: Action, kind: ReactionKind, id: &Iri) -> Result<&'a Armed, Error> {
         let found = self.tenant.reactions.named(id).filter(|armed| armed.reaction.kind == kind);
         let noun = if kind == ReactionKind::Trigger { "trigger" } else { "subscription" };
-        self.owned(Resource::Trigger, action, found.map(|armed| (armed, armed.reaction.owner())), || {
+        self.owned(Resource::Trigger, action, found.map(|armed| (armed, &armed.reaction.mandate)), || {
             Error::not_found(noun, id)
         })
     }
@@ -162,7 +172,7 @@ impl<'a> Scene<'a> {
         if is_redirected && self.caller.user() != Some(reaction.owner()) {
             return Err(Refusal::Reserved("its creator").into());
         }
-        Ok(self.access.may_steer(reaction.mandate.limits())?)
+        Ok(())
     }
 
     fn with_progress(&self, armed: &Armed) -> (Arc<Reaction>, Progress) {

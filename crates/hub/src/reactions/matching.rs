@@ -81,17 +81,17 @@ fn concerned<'t>(
     let reclassified =
         event.before.as_deref().filter(|old| (&old.types, &old.scopes) != (&twin.types, &twin.scopes));
     let unmasked = tenant.rules.unmasked(twin).filter(|_| reclassified.is_none());
-    // A twin that has just come into someone's sight is new to them in all its attributes.
-    let all = twin.attributes.iter().filter(|_| unmasked.is_none());
+    // What has just come into someone's sight is new to them, though it has not changed.
+    let is_read = |it: &Difference<'_>| tenant.rules.conditions_read(twin, &it.attribute().name);
+    let moves_sight = reclassified.is_some() || unmasked.is_none() && differences.iter().any(is_read);
+    let all = twin.attributes.iter().filter(|_| moves_sight);
     let changed: Vec<&Attribute> =
         differences.iter().map(|difference| difference.attribute()).chain(all).collect();
 
-    let mut near = [twin]
-        .into_iter()
-        .chain(reclassified)
-        .flat_map(|it| listeners.near(it, &changed, unmasked.is_some()));
+    let mut near =
+        [twin].into_iter().chain(reclassified).flat_map(|it| listeners.near(it, &changed, &tenant.rules));
     let mut keys: Vec<Uuid> = near.by_ref().take(FEW + 1).collect();
-    match (keys.len() > FEW).then(|| audience(state, tenant, twin)).flatten() {
+    match (keys.len() > FEW && reclassified.is_none()).then(|| audience(state, tenant, twin)).flatten() {
         // Whichever of the two lists is shorter is walked to its end.
         Some(audience) => {
             let theirs = || audience.iter().filter_map(|user| listeners.owned_by(*user));

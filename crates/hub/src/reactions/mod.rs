@@ -160,6 +160,18 @@ impl Armed {
         self.with_empty_queue(tenant, changes)
     }
 
+    fn abandon_queue(
+        &self,
+        tenant: &TenantName,
+        mut progress: Progress,
+        now: Timestamp,
+        reason: &str,
+    ) -> Vec<Change> {
+        let length = std::mem::take(&mut progress.backlog);
+        progress.note_drop(now, length, reason);
+        self.with_empty_queue(tenant, vec![TenantChange::PutProgress(self.reaction.key, progress)])
+    }
+
     fn with_empty_queue(&self, tenant: &TenantName, changes: Vec<TenantChange>) -> Vec<Change> {
         let emptied = Change::OnDisk(Write::Dequeue(self.reaction.key, i64::MAX));
         changes.into_iter().map(|change| Change::In(tenant.clone(), change)).chain([emptied]).collect()

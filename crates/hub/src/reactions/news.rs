@@ -2,7 +2,7 @@
 
 use twinward_model::query::Scan;
 use twinward_model::{Entity, Invalid, Iri, Timestamp};
-use twinward_policy::View;
+use twinward_policy::{View, Witnessed};
 use twinward_store::Event;
 
 use super::Listener;
@@ -23,7 +23,7 @@ pub struct News {
     pub before: Option<View>,
     /// Whether the change deleted it.
     pub is_deleted: bool,
-    /// For a stream: whether the change took it out of the query.
+    /// For a stream: whether the change took it out of the query, or out of sight.
     pub has_left: bool,
     /// For a lasting relationship: the targets that it has kept.
     pub lasting: Vec<Iri>,
@@ -51,26 +51,32 @@ impl Scene<'_> {
         scan: &Scan<'_>,
     ) -> Result<Option<News>, Invalid> {
         let current = self.tenant.twins.by_uuid(event.after.uuid).map(|twin| &**twin);
-        let (before, after) = self.access.witness(event.before.as_ref(), &event.after, current);
-        let (watch, is_deleted) = (&listener.watch, after.is_none());
-        if !watch.counts(
-            before.as_ref().map(|view| view as &dyn Entity),
-            after.as_ref().map(|view| view as &dyn Entity),
-        ) {
-            return Ok(None);
-        }
-        let Some(twin) = after.or_else(|| before.clone()) else { return Ok(None) };
-        let before = before.filter(|_| !is_deleted);
-        let is_covered = watch.covers(&twin, scan)?;
-        let was_covered = || before.as_ref().map_or(Ok(false), |before| watch.covers(before, scan));
-        let has_left = !is_covered && listener.feed().is_some() && was_covered()?;
-        Ok((is_covered || has_left).then_some(News {
+        let (watch, is_stream) = (&listener.watch, listener.feed().is_some());
+        let news = |twin| News {
             at: event.at,
             twin,
-            before,
-            is_deleted,
-            has_left,
+            before: None,
+            is_deleted: false,
+            has_left: false,
             lasting: Vec::new(),
-        }))
+        };
+        Ok(match self.access.witness(event.before.as_ref(), &event.after, current) {
+            Witnessed::Written(before, twin)
+                if watch.counts(before.as_ref().map(|view| view as &dyn Entity), Some(&twin)) =>
+            {
+                let is_covered = watch.covers(&twin, scan)?;
+                let has_left = !is_covered
+                    && is_stream
+                    && before.as_ref().map_or(Ok(false), |before| watch.covers(before, scan))?;
+                (is_covered || has_left).then(|| News { before, has_left, ..news(twin) })
+            }
+            Witnessed::Deleted(twin) if watch.counts(Some(&twin), None) && watch.covers(&twin, scan)? => {
+                Some(News { is_deleted: true, ..news(twin) })
+            }
+            Witnessed::Vanished(twin) if is_stream && watch.covers(&twin, scan)? => {
+                Some(News { has_left: true, ..news(twin) })
+            }
+            _ => None,
+        })
     }
 }

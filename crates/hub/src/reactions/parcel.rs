@@ -1,14 +1,14 @@
-//! What goes into one message: one queued change, the last of each twin, or all twins as they are.
+//! What goes into one message: one queued change, all of each twin as one, or all twins as they are.
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use twinward_model::Timestamp;
+use twinward_model::{Timestamp, Twin};
 use twinward_store::Event;
 use uuid::Uuid;
 
 use super::Armed;
-use crate::{Error, Hub, clock};
+use crate::{Error, Hub};
 
 const TWINS_PER_MESSAGE: usize = 1000;
 
@@ -36,28 +36,54 @@ impl Hub {
         Ok(events)
     }
 
-    /// The last change of each twin in the queue, for as many twins as fit in a message.
+    /// The changes of each twin in the queue as one, for as many twins as fit in a message.
     pub(super) async fn coalesced(&self, key: Uuid) -> Result<Parcel, Error> {
-        let (mut latest, mut length, mut last, started) = (HashMap::new(), 0, 0, clock::now());
-        let mut is_done = false;
-        while !is_done {
-            let page = self.queued(key, last).await?;
-            is_done = page.last().is_none_or(|(_, event)| event.at >= started);
-            for (position, event) in page {
-                if latest.len() == TWINS_PER_MESSAGE && !latest.contains_key(&event.after.uuid) {
-                    is_done = true;
-                    break;
-                }
-                (length, last) = (length + 1, position);
-                latest.insert(event.after.uuid, (position, event));
+        let (mut twins, mut length, mut last) = (HashMap::<Uuid, (Option<Arc<Twin>>, Event)>::new(), 0, 0);
+        self.walk_queue(key, |position, event| {
+            if twins.len() == TWINS_PER_MESSAGE && !twins.contains_key(&event.after.uuid) {
+                return false;
             }
-        }
-        let mut events: Vec<_> = latest.into_values().collect();
-        events.sort_by_key(|(position, _)| *position);
-        Ok(Parcel {
-            events: events.into_iter().map(|(_, event)| event).collect(),
-            queued: Some((length, last)),
+            let origin =
+                twins.remove(&event.after.uuid).map_or_else(|| event.before.clone(), |(origin, _)| origin);
+            twins.insert(event.after.uuid, (origin, event));
+            (length, last) = (length + 1, position);
+            true
         })
+        .await?;
+        let mut twins: Vec<_> = twins.into_values().collect();
+        twins.sort_by_key(|(_, event)| event.at);
+        // The changes may cancel out, and then the last one still speaks.
+        let events = twins.into_iter().flat_map(|(before, last)| [Event { before, ..last.clone() }, last]);
+        Ok(Parcel { events: events.collect(), queued: Some((length, last)) })
+    }
+
+    /// The positions of the events between the first and the last of their twin, which coalescing would ignore.
+    pub(super) async fn superseded(&self, key: Uuid) -> Result<Vec<i64>, Error> {
+        let (mut later, mut superseded) = (HashMap::new(), Vec::new());
+        self.walk_queue(key, |position, event| {
+            later
+                .entry(event.after.uuid)
+                .and_modify(|last: &mut Option<i64>| superseded.extend(last.replace(position)))
+                .or_default();
+            true
+        })
+        .await?;
+        Ok(superseded)
+    }
+
+    /// Visits about what is queued now, in order, for as long as `visit` returns true.
+    async fn walk_queue(&self, key: Uuid, mut visit: impl FnMut(i64, Event) -> bool) -> Result<(), Error> {
+        let (mut after, started) = (0, self.current.load().latest);
+        loop {
+            let page = self.queued(key, after).await?;
+            let Some((position, at)) = page.last().map(|(position, event)| (*position, event.at)) else {
+                return Ok(());
+            };
+            if !page.into_iter().all(|(position, event)| visit(position, event)) || at >= started {
+                return Ok(());
+            }
+            after = position;
+        }
     }
 
     pub(super) async fn everything(&self, armed: &Armed, now: Timestamp) -> Result<Vec<Parcel>, Error> {

@@ -37,7 +37,7 @@ pub struct Plan {
 pub enum Timing {
     /// One message for each change.
     Immediate,
-    /// At most one message in this time, with the last change of each twin.
+    /// At most one message in this time, with the changes of each twin as one.
     Throttled(Duration),
     /// All the twins watched, this often.
     Periodic(Duration),

@@ -49,8 +49,8 @@ impl Progress {
     pub(super) fn retry_at(&self, cooldown: Option<Duration>) -> Option<Timestamp> {
         let doubled =
             |times: u32| FIRST_BACKOFF.saturating_mul(2_u32.saturating_pow(times)).min(LONGEST_BACKOFF);
-        let wait = self.streak.checked_sub(1).map(doubled).max(cooldown)?;
-        self.failed_at().filter(|_| self.is_failing()).map(|time| time.after(wait))
+        let wait = doubled(self.streak.checked_sub(1)?).max(cooldown.unwrap_or_default());
+        self.failed_at().map(|time| time.after(wait))
     }
 
     pub(super) fn note_attempt(&mut self, at: Timestamp, failure: Option<String>) {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use twinward_model::{GroupId, Iri};
+use twinward_model::{Difference, GroupId, Iri};
 use twinward_policy::{Standing, Target};
 
 use super::{Change, State, Tenant, TenantChange};
@@ -43,10 +43,14 @@ impl State {
     fn may_narrow_access(&self, change: &Change) -> bool {
         match change {
             Change::In(tenant, TenantChange::PutTwin(new)) => {
-                let old = self.tenants.get(tenant).and_then(|tenant| tenant.twins.by_uuid(new.uuid));
-
-                old.is_some_and(|old| {
+                let Some(Tenant { twins, rules, .. }) = self.tenants.get(tenant).map(Arc::as_ref) else {
+                    return false;
+                };
+                twins.by_uuid(new.uuid).is_some_and(|old| {
+                    let is_read = |it: &Difference<'_>| rules.conditions_read(new, &it.attribute().name);
                     (&old.header, &old.types, &old.scopes) != (&new.header, &new.types, &new.scopes)
+                        || rules.unmasked(new).is_none()
+                            && Difference::between(&old.attributes, &new.attributes).iter().any(is_read)
                 })
             }
             Change::OnDisk(_)
@@ -96,6 +100,8 @@ impl Tenant {
             TenantChange::EraseContext(id) => _ = self.contexts.remove(&id),
             TenantChange::PutTask(task) => _ = self.tasks.insert(task.id, task),
             TenantChange::EraseTask(id) => _ = self.tasks.remove(&id),
+            TenantChange::PutTargets(id, targets) => _ = self.task_targets.insert(id, targets),
+            TenantChange::EraseTargets(id) => _ = self.task_targets.remove(&id),
             TenantChange::PutAspect(aspect) => self.twins.declare(aspect),
             TenantChange::EraseAspect(id) => self.twins.aspects.remove(id),
         }

@@ -11,6 +11,7 @@ use uuid::Uuid;
 use crate::contexts::StoredContext;
 use crate::identity::Secrets;
 use crate::reactions::{Armed, Listener};
+use crate::tasks::Targets;
 use crate::users::User;
 use crate::{Aspect, Group, Label, Progress, Task};
 
@@ -29,6 +30,7 @@ pub(super) mod kind {
     pub(in crate::state) const PROGRESS: &str = "progress";
     pub(in crate::state) const CONTEXT: &str = "context";
     pub(in crate::state) const TASK: &str = "task";
+    pub(in crate::state) const TARGETS: &str = "targets";
     pub(in crate::state) const ASPECT: &str = "aspect";
 }
 
@@ -73,6 +75,8 @@ pub(crate) enum TenantChange {
     EraseContext(Uuid),
     PutTask(Arc<Task>),
     EraseTask(Uuid),
+    PutTargets(Uuid, Targets),
+    EraseTargets(Uuid),
     PutAspect(Arc<Aspect>),
     EraseAspect(Uuid),
 }
@@ -131,6 +135,8 @@ impl Change {
                 TenantChange::EraseContext(id) => Write::EraseRecord(key(kind::CONTEXT, id)),
                 TenantChange::PutTask(task) => put(key(kind::TASK, &task.id), task)?,
                 TenantChange::EraseTask(id) => Write::EraseRecord(key(kind::TASK, id)),
+                TenantChange::PutTargets(id, targets) => put(key(kind::TARGETS, id), targets)?,
+                TenantChange::EraseTargets(id) => Write::EraseRecord(key(kind::TARGETS, id)),
                 TenantChange::PutAspect(aspect) => put(key(kind::ASPECT, &aspect.id), aspect)?,
                 TenantChange::EraseAspect(id) => Write::EraseRecord(key(kind::ASPECT, id)),
             },

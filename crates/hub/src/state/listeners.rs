@@ -8,6 +8,7 @@ use std::sync::Arc;
 use imbl::{OrdMap, OrdSet};
 use twinward_model::query::{IndexKey, Probe, Watch};
 use twinward_model::{Attribute, Domain, Iri, Twin, UserId};
+use twinward_policy::Rules;
 use uuid::Uuid;
 
 use crate::reactions::Listener;
@@ -64,12 +65,12 @@ impl Listeners {
         self.by_owner.get(&owner)
     }
 
-    /// The listeners that `twin` could concern, some of them twice. Values rule one out only if `is_unmasked`.
+    /// The listeners that `twin` could concern, some of them twice.
     pub(crate) fn near<'a>(
         &'a self,
         twin: &'a Twin,
         changed: &'a [&Attribute],
-        is_unmasked: bool,
+        rules: &'a Rules,
     ) -> impl Iterator<Item = Uuid> {
         let branches = twin
             .scopes
@@ -82,7 +83,7 @@ impl Listeners {
         });
         hooks
             .filter_map(|hook| self.hooks.get(&hook))
-            .flat_map(move |gates| gates.passed(twin, changed, is_unmasked))
+            .flat_map(move |gates| gates.passed(twin, changed, rules))
     }
 
     pub(super) fn add(&mut self, listener: Arc<Listener>) {
@@ -130,7 +131,7 @@ impl Gates {
         &'a self,
         twin: &'a Twin,
         changed: &'a [&Attribute],
-        is_unmasked: bool,
+        rules: &'a Rules,
     ) -> impl Iterator<Item = Uuid> {
         let names = changed.iter().map(|attribute| Some(attribute.name.clone())).chain([None]);
         let by_change = names.filter_map(|name| self.on_change.get(&name)).flatten().copied();
@@ -139,10 +140,10 @@ impl Gates {
             .iter()
             .filter_map(|attribute| Some((attribute, self.on_value.get(&attribute.name)?)));
         let by_value = gated.flat_map(move |(attribute, ranges)| {
-            let keys = if is_unmasked { IndexKey::of(attribute) } else { Vec::new() };
-            keys.into_iter()
-                .flat_map(|key| holding(ranges, key))
-                .chain(ranges.iter().take_while(move |_| !is_unmasked))
+            // Hiding can only take a match away, but blurring can make one.
+            let keys = rules.keys_as_seen(twin, attribute);
+            let all = keys.is_none().then(|| ranges.iter());
+            keys.into_iter().flatten().flat_map(|key| holding(ranges, key)).chain(all.into_iter().flatten())
         });
         by_change.chain(by_value.map(|(.., key)| *key))
     }

@@ -63,6 +63,9 @@ fn decode(Record { key, body }: &Record) -> Result<Change, Box<dyn std::error::E
         }
         (Some(tenant), kind::CONTEXT) => Change::In(tenant, TenantChange::PutContext(from_str(body)?)),
         (Some(tenant), kind::TASK) => Change::In(tenant, TenantChange::PutTask(from_str(body)?)),
+        (Some(tenant), kind::TARGETS) => {
+            Change::In(tenant, TenantChange::PutTargets(key.id.parse()?, from_str(body)?))
+        }
         (Some(tenant), kind::ASPECT) => Change::In(tenant, TenantChange::PutAspect(from_str(body)?)),
         // Skipping a rule that we do not know could grant what it denies.
         _ => return Err("this release does not know that kind of record".into()),

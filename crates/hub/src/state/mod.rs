@@ -25,6 +25,7 @@ use uuid::Uuid;
 
 use crate::contexts::StoredContext;
 use crate::groups::Group;
+use crate::tasks::Targets;
 use crate::users::User;
 use crate::{Error, Label, Task};
 
@@ -51,6 +52,7 @@ pub(crate) struct Tenant {
     pub(crate) reactions: Reactions,
     pub(crate) contexts: OrdMap<Uuid, Arc<StoredContext>>,
     pub(crate) tasks: OrdMap<Uuid, Arc<Task>>,
+    pub(crate) task_targets: OrdMap<Uuid, Targets>,
     memberships: OrdSet<(UserId, GroupId)>,
 }
 

@@ -49,9 +49,10 @@ pub struct Task {
     /// When it last made progress.
     pub modified_at: Timestamp,
     pub(crate) mandate: Mandate,
-    /// Twins are taken in order of creation, and those created up to this time have had their turn.
-    cursor: Timestamp,
 }
+
+/// What a running task found, in order. The time of creation tells a twin from a later one with its id.
+pub(crate) type Targets = Arc<[(Uuid, Timestamp)]>;
 
 /// Whether a task runs.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -77,12 +78,17 @@ impl Task {
         self.state == TaskState::Running
     }
 
-    pub(crate) fn failed(&self, reason: &str) -> TenantChange {
-        TenantChange::PutTask(Arc::new(Self {
-            state: TaskState::Failed,
-            last_error: Some(reason.to_owned()),
-            ..self.clone()
-        }))
+    pub(crate) fn failed(&self, reason: &str) -> Vec<TenantChange> {
+        Self { state: TaskState::Failed, last_error: Some(reason.to_owned()), ..self.clone() }.into_changes()
+    }
+
+    pub(crate) fn erasure(&self) -> [TenantChange; 2] {
+        [TenantChange::EraseTask(self.id), TenantChange::EraseTargets(self.id)]
+    }
+
+    fn into_changes(self) -> Vec<TenantChange> {
+        let ended = (!self.is_running()).then_some(TenantChange::EraseTargets(self.id));
+        ended.into_iter().chain([TenantChange::PutTask(Arc::new(self))]).collect()
     }
 }
 
@@ -98,7 +104,7 @@ impl Hub {
         if find.to_string().len() + edit.as_ref().map_or(0, |edit| edit.to_string().len()) > TASK_BYTES {
             return Err(Invalid::new(format!("a task may take at most {TASK_BYTES} bytes")).into());
         }
-        let find = tokio::task::spawn_blocking(|| Find::parse(&find).map(|_| find))
+        let find = tokio::task::spawn_blocking(|| Find::parse_for_writing(&find).map(|_| find))
             .await
             .map_err(Error::internal)??;
         self.write(session, move |scene| {
@@ -126,7 +132,6 @@ impl Hub {
                 created_at: scene.now,
                 modified_at: scene.now,
                 mandate,
-                cursor: Timestamp(i64::MIN),
             };
             Ok((task.id, vec![scene.here(TenantChange::PutTask(Arc::new(task)))]))
         })
@@ -142,7 +147,10 @@ impl Hub {
                 modified_at: scene.now,
                 ..Task::clone(task)
             });
-            Ok(((), Vec::from_iter(cancelled.map(|task| scene.here(TenantChange::PutTask(Arc::new(task)))))))
+            Ok((
+                (),
+                cancelled.into_iter().flat_map(Task::into_changes).map(|change| scene.here(change)).collect(),
+            ))
         })
         .await
     }
@@ -150,8 +158,7 @@ impl Hub {
     /// Stops a task and forgets it.
     pub async fn delete_task(&self, session: &Session, id: Uuid) -> Result<(), Error> {
         self.write(session, move |scene| {
-            scene.task(Action::Delete, id)?;
-            Ok(((), vec![scene.here(TenantChange::EraseTask(id))]))
+            Ok(((), scene.task(Action::Delete, id)?.erasure().map(|change| scene.here(change)).into()))
         })
         .await
     }
@@ -182,7 +189,7 @@ impl Reader {
 
 impl<'a> Scene<'a> {
     fn task(&self, action: Action, id: Uuid) -> Result<&'a Arc<Task>, Error> {
-        let found = self.tenant.tasks.get(&id).map(|task| (task, task.owner()));
+        let found = self.tenant.tasks.get(&id).map(|task| (task, &task.mandate));
         self.owned(Resource::Task, action, found, || Error::not_found("task", id))
     }
 }

@@ -4,11 +4,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use twinward_model::query::Find;
-use twinward_model::{Edit, TenantName, Timestamp, Twin, TwinRef};
+use twinward_model::{Edit, TenantName, TwinRef};
 use twinward_policy::Selector;
 use uuid::Uuid;
 
-use super::{Task, TaskState};
+use super::{Targets, Task, TaskState};
 use crate::reader::{Scene, Writing};
 use crate::state::{Change, State, TenantChange};
 use crate::{Apis, Error, HeaderChange, Hub, Session, TwinWrite};
@@ -17,17 +17,13 @@ use crate::{Apis, Error, HeaderChange, Hub, Session, TwinWrite};
 const BATCH: usize = 100;
 const RETRY_AFTER: Duration = Duration::from_secs(1);
 
-/// A task, compiled, with what was true when its twins were found.
+/// A task, compiled.
 struct Job {
     id: Uuid,
     find: Find,
     edit: Option<Edit>,
-    found_at: Timestamp,
-    access_revision: u64,
+    targets: Targets,
 }
-
-/// A twin that was found. Its creation time tells it from a later one with its id.
-type Target = (Uuid, Timestamp);
 
 pub(crate) async fn run(hub: Arc<Hub>, apis: Apis, tenant: TenantName, id: Uuid) {
     while let Some(task) = running(&hub.current.load(), &tenant, id) {
@@ -38,8 +34,10 @@ pub(crate) async fn run(hub: Arc<Hub>, apis: Apis, tenant: TenantName, id: Uuid)
             Err(error) => {
                 let tenant = tenant.clone();
                 let fail = move |state: &State, _| {
-                    let failed = running(state, &tenant, id).map(|task| task.failed(&error.to_string()));
-                    Ok(((), Vec::from_iter(failed.map(|change| Change::In(tenant, change)))))
+                    let failed = running(state, &tenant, id)
+                        .into_iter()
+                        .flat_map(|task| task.failed(&error.to_string()));
+                    Ok(((), failed.map(|change| Change::In(tenant.clone(), change)).collect()))
                 };
                 hub.writer.run(|transaction| transaction.step(fail)).await
             }
@@ -60,24 +58,21 @@ async fn work(hub: &Hub, apis: Apis, session: &Session, task: Arc<Task>) -> Resu
     let prepare = move || {
         let (scene, find) = (reader.scene(), Find::parse(&task.find)?);
         let edit = task.edit.as_ref().map(|edit| (apis.read_edit)(edit, &reader)).transpose()?;
-        let found = scene.tenant.twins.each(scene.found(&find)?).map(|twin| (twin.uuid, twin.created_at));
-        let targets: Vec<_> =
-            found.filter(|(_, created)| task.cursor < *created && *created <= task.created_at).collect();
-        let job = Job {
-            id: task.id,
-            find,
-            edit,
-            found_at: scene.state.latest,
-            access_revision: scene.state.access_revision,
+        // Found once and kept, since the task's own writes can change what its query finds.
+        let targets = match scene.tenant.task_targets.get(&task.id) {
+            Some(targets) => Arc::clone(targets),
+            None => {
+                let found =
+                    scene.tenant.twins.each(scene.found(&find)?).map(|twin| (twin.uuid, twin.created_at));
+                found.filter(|(_, created)| *created <= task.created_at).collect()
+            }
         };
-        Ok::<_, Error>((Arc::new(job), targets))
+        Ok::<_, Error>(Arc::new(Job { id: task.id, find, edit, targets }))
     };
-    let (job, targets) = tokio::task::spawn_blocking(prepare).await.map_err(Error::internal)??;
-    let mut left = targets.into_iter();
+    let job = tokio::task::spawn_blocking(prepare).await.map_err(Error::internal)??;
     loop {
-        let (job, batch) = (Arc::clone(&job), left.by_ref().take(BATCH).collect::<Vec<_>>());
-        let remaining = left.len() as u64;
-        if !hub.write_steps(session, move |writing| job.advance(writing, &batch, remaining)).await? {
+        let job = Arc::clone(&job);
+        if !hub.write_steps(session, move |writing| job.advance(writing)).await? {
             return Ok(());
         }
     }
@@ -85,18 +80,11 @@ async fn work(hub: &Hub, apis: Apis, session: &Session, task: Arc<Task>) -> Resu
 
 impl Job {
     /// Does one batch, and tells whether the task still runs.
-    fn advance(
-        &self,
-        writing: &mut Writing<'_, '_>,
-        batch: &[Target],
-        remaining: u64,
-    ) -> Result<bool, Error> {
-        let look = |scene: &Scene<'_>| match running(scene.state, scene.tenant_name(), self.id) {
-            Some(task) => Ok((Some((Task::clone(&task), self.still_matching(scene, batch)?)), Vec::new())),
-            None => Ok((None, Vec::new())),
+    fn advance(&self, writing: &mut Writing<'_, '_>) -> Result<bool, Error> {
+        let Some((mut task, matching)) = writing.step(|scene| Ok((self.next_batch(scene)?, Vec::new())))?
+        else {
+            return Ok(false);
         };
-        let Some((mut task, matching)) = writing.step(look)? else { return Ok(false) };
-        task.skipped += (batch.len() - matching.len()) as u64;
         for name in matching {
             let write = match &self.edit {
                 Some(edit) => TwinWrite::Edit(name, edit.clone()),
@@ -109,31 +97,37 @@ impl Job {
                 }
             }
         }
-        task.cursor = batch.last().map_or(task.cursor, |(_, created)| *created);
-        task.total = Some(task.done + task.skipped + task.refused + remaining);
-        task.state = if remaining == 0 { TaskState::Done } else { TaskState::Running };
+        let (total, goes_on) = (self.targets.len() as u64, turns(&task) < self.targets.len());
+        let kept = task
+            .total
+            .replace(total)
+            .is_none()
+            .then(|| TenantChange::PutTargets(self.id, Arc::clone(&self.targets)));
+        task.state = if goes_on { TaskState::Running } else { TaskState::Done };
         writing.step(|scene| {
-            Ok((
-                remaining > 0,
-                vec![scene.here(TenantChange::PutTask(Arc::new(Task { modified_at: scene.now, ..task })))],
-            ))
+            let changes = kept.into_iter().chain(Task { modified_at: scene.now, ..task }.into_changes());
+            Ok((goes_on, changes.map(|change| scene.here(change)).collect()))
         })
     }
 
-    /// The query runs again only if one of the twins, or a rule, has changed since they were found.
-    fn still_matching(&self, scene: &Scene<'_>, batch: &[Target]) -> Result<Vec<TwinRef>, Error> {
-        let twins = &scene.tenant.twins;
-        let same = |(uuid, created): &Target| {
-            twins.by_uuid(*uuid).filter(|twin| twin.is_live() && twin.created_at == *created)
-        };
-        let mut present: Vec<&Arc<Twin>> = batch.iter().filter_map(same).collect();
-        if scene.state.access_revision != self.access_revision
-            || present.iter().any(|twin| twin.modified_at > self.found_at)
-        {
-            let found = scene
-                .found_among(&self.find, &Selector::Uuids(present.iter().map(|twin| twin.uuid).collect()))?;
-            present.retain(|twin| twins.slot(twin.uuid).is_some_and(|slot| found.contains(slot)));
-        }
-        Ok(present.into_iter().map(|twin| TwinRef::Id(twin.id.clone())).collect())
+    /// The next twins that still pass the filters of their own block, and the task with the others counted.
+    fn next_batch(&self, scene: &Scene<'_>) -> Result<Option<(Task, Vec<TwinRef>)>, Error> {
+        let Some(task) = running(scene.state, scene.tenant_name(), self.id) else { return Ok(None) };
+        let (twins, batch) = (&scene.tenant.twins, self.targets.iter().skip(turns(&task)).take(BATCH));
+        let same = batch
+            .clone()
+            .filter(|(uuid, created)| twins.by_uuid(*uuid).is_some_and(|twin| twin.created_at == *created));
+        let passing =
+            scene.passing_own_block(&self.find, &Selector::Uuids(same.map(|(uuid, _)| *uuid).collect()))?;
+        let names: Vec<_> = twins.each(passing).map(|twin| TwinRef::Id(twin.id.clone())).collect();
+        Ok(Some((
+            Task { skipped: task.skipped + (batch.len() - names.len()) as u64, ..Task::clone(&task) },
+            names,
+        )))
     }
+}
+
+/// How many twins have had their turn.
+fn turns(task: &Task) -> usize {
+    usize::try_from(task.done + task.skipped + task.refused).unwrap_or(usize::MAX)
 }

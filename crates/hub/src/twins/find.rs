@@ -4,8 +4,8 @@
 use std::collections::HashSet;
 
 use roaring::RoaringBitmap;
-use twinward_model::Iri;
 use twinward_model::query::{Block, Fact, Find, Link, Scan, Selection, Tie};
+use twinward_model::{Iri, graph};
 use twinward_policy::{Selector, View};
 
 use super::selecting;
@@ -24,19 +24,20 @@ impl Reader {
 }
 
 impl Scene<'_> {
-    pub(crate) fn found(&self, find: &Find) -> Result<RoaringBitmap, Error> {
-        self.found_among(find, &Selector::EVERYTHING)
+    /// Those of the selected twins that pass the filters of a returned block, whatever its links say.
+    pub(crate) fn passing_own_block(&self, find: &Find, among: &Selector) -> Result<RoaringBitmap, Error> {
+        let mut returned = find.returned.iter().filter_map(|block| find.blocks.get(*block));
+        self.scanning(|scan| {
+            returned.try_fold(RoaringBitmap::new(), |all, block| Ok(all | self.block(block, among, scan)?))
+        })
     }
 
-    /// At least those of the twins found that are `among` the selected.
-    pub(crate) fn found_among(&self, find: &Find, among: &Selector) -> Result<RoaringBitmap, Error> {
-        // A link's other end can be any twin.
-        let among = if find.links.is_empty() { among } else { &Selector::EVERYTHING };
+    pub(crate) fn found(&self, find: &Find) -> Result<RoaringBitmap, Error> {
         self.scanning(|scan| {
             let mut sets = find
                 .blocks
                 .iter()
-                .map(|block| self.block(block, among, scan))
+                .map(|block| self.block(block, &Selector::EVERYTHING, scan))
                 .collect::<Result<Vec<_>, _>>()?;
             // The links form a forest, so once none of them narrows a set, each twin left is in a full match.
             let mut pending: Vec<_> = find.links.iter().collect();
@@ -87,8 +88,12 @@ impl Scene<'_> {
         };
         let families: Vec<HashSet<_>> = block.only_classes.iter().map(family).collect();
         self.scan(&self.narrowed_by_aspects(candidates, || block.probes()), usize::MAX, |entity| {
-            let has_only_those =
-                families.iter().all(|family| entity.types().iter().all(|class| family.contains(class)));
+            let has_only_those = families.iter().all(|family| {
+                entity
+                    .types()
+                    .iter()
+                    .all(|class| family.contains(class) || class.as_str() == graph::UNCLASSIFIED)
+            });
             Ok(has_only_those && block.matches_candidate(entity, scan)?)
         })
     }

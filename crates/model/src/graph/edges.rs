@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 use uuid::Uuid;
 
-use super::have_same_values;
+use super::look_the_same;
 use crate::json::Json;
 use crate::{Attribute, Attributes, Details, Invalid, Iri, Kind, Timestamp, Twin, Value};
 
@@ -89,12 +89,28 @@ pub(super) fn by_label(
     Ok(relations)
 }
 
-/// Whether the edges with this label are these and no others.
-pub(super) fn are_exactly(attributes: &Attributes, label: &Iri, targets: &Targets) -> bool {
-    let edges: HashMap<_, _> =
-        Edge::all(Attributes::named(attributes, label)).map(|edge| (edge.target, edge.attributes)).collect();
-    edges.len() == targets.len()
-        && targets.iter().all(|(target, own)| edges.get(target).is_some_and(|old| have_same_values(old, own)))
+/// Makes these the only edges with this label. One that looks as it did is not touched.
+pub(super) fn relink(
+    attributes: &mut Attributes,
+    label: &Iri,
+    mut targets: Targets,
+    now: Timestamp,
+) -> Result<(), Invalid> {
+    let wanted: HashMap<_, _> = targets.iter().map(|(target, own)| (target, own)).collect();
+    let is_as_wanted = |edge: &Edge<'_>| {
+        // An edge shows only the properties among its attributes.
+        let shown = || edge.attributes.iter().filter(|it| !it.kind.is_relationship());
+        wanted.get(&edge.target).is_some_and(|own| {
+            shown().count() == own.len() && shown().zip(own.iter()).all(|(old, new)| look_the_same(old, new))
+        })
+    };
+    let (kept, gone): (Vec<_>, Vec<_>) =
+        Edge::all(Attributes::named(attributes, label)).partition(is_as_wanted);
+    let (kept, gone): (HashSet<_>, Vec<_>) =
+        (kept.into_iter().map(|it| it.target).collect(), gone.into_iter().map(|it| it.target).collect());
+    targets.retain(|(target, _)| !kept.contains(target));
+    unlink(attributes, label, &gone, now)?;
+    link(attributes, label, targets, now)
 }
 
 /// Adds edges, or adds attributes to those that exist.
@@ -133,6 +149,7 @@ pub(super) fn link(
                 instance
             }
         };
+        own.retain(|new| !instance.sub_attributes().iter().any(|old| look_the_same(old, new)));
         own.stamp(now);
         own.into_iter()
             .for_each(|attribute| instance.details.get_or_insert_default().attributes.put(attribute));

@@ -5,7 +5,7 @@
 
 mod edges;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 pub use edges::{Edge, EdgeKey};
 
@@ -63,6 +63,11 @@ impl Node {
     }
 
     pub(crate) fn set(self, twin: &mut Twin, now: Timestamp) -> Result<(), Invalid> {
+        if self.classes.as_ref().is_some_and(|classes| !classes.is_empty())
+            && !twin.types.iter().any(is_class)
+        {
+            twin.types = Box::default();
+        }
         extend(&mut twin.types, self.classes.unwrap_or_default());
         settle_classes(twin);
         if !self.labels.is_empty() {
@@ -81,26 +86,32 @@ impl Node {
 
     /// Keeps the scopes and the expiry, of which a node knows nothing, and the classes if none are given.
     pub(crate) fn replace(mut self, twin: &mut Twin, now: Timestamp) -> Result<(), Invalid> {
-        if let Some(classes) = self.classes.take() {
+        if let Some(classes) = self
+            .classes
+            .take()
+            .filter(|classes| !classes.iter().eq(twin.types.iter().filter(|it| is_class(it))))
+        {
             twin.types = classes.into();
         }
         let relations = edges::by_label(std::mem::take(&mut self.edges), twin)?;
-        let is_unchanged =
-            |(label, targets): &(&Iri, &edges::Targets)| edges::are_exactly(&twin.attributes, label, targets);
-        let unchanged: Vec<_> =
-            relations.iter().filter(is_unchanged).map(|(label, _)| label.clone()).collect();
+        let by_name = twin.attributes.chunk_by(|first, second| first.name == second.name);
+        let lone: HashSet<_> =
+            by_name.filter(|instances| instances.len() == 1).flatten().map(|it| it.name.clone()).collect();
         let keeps_labels = labels(&twin.attributes) == self.labels;
-        twin.attributes.retain(|old| match old.kind.is_relationship() {
-            true => unchanged.binary_search(&old.name).is_ok(),
-            false if old.name.as_str() == LABELS => keeps_labels,
-            false => !Attributes::named(&self.properties, &old.name).is_empty(),
+        twin.attributes.retain(|old| match Attributes::named(&self.properties, &old.name) {
+            _ if old.kind.is_relationship() => relations.contains_key(&old.name),
+            _ if old.name.as_str() == LABELS => keeps_labels,
+            [] => false,
+            [plain] if plain.dataset_id().is_none() => old.dataset_id().is_none() || lone.contains(&old.name),
+            instances => instances.iter().any(|new| new.dataset_id() == old.dataset_id()),
         });
         if keeps_labels {
             self.labels.clear();
         }
         self.set(twin, now)?;
-        let mut changed = relations.into_iter().filter(|(label, _)| unchanged.binary_search(label).is_err());
-        changed.try_for_each(|(label, targets)| edges::link(&mut twin.attributes, &label, targets, now))
+        relations
+            .into_iter()
+            .try_for_each(|(label, targets)| edges::relink(&mut twin.attributes, &label, targets, now))
     }
 }
 
@@ -124,6 +135,10 @@ impl Removal {
     }
 }
 
+fn is_class(name: &Iri) -> bool {
+    name.as_str() != UNCLASSIFIED
+}
+
 fn settle_classes(twin: &mut Twin) {
     if twin.types.is_empty() {
         twin.types = [Iri::trusted(UNCLASSIFIED)].into();
@@ -143,35 +158,45 @@ fn set_labels(attributes: &mut Attributes, labels: &[String], now: Timestamp) ->
     )
 }
 
-/// Whether two lists of instances look the same as key-value pairs.
-fn have_same_values(first: &[Attribute], second: &[Attribute]) -> bool {
-    let is_same =
-        |(first, second): (&Attribute, &Attribute)| first.name == second.name && first.value == second.value;
-    first.len() == second.len() && first.iter().zip(second).all(is_same)
+/// Whether two instances look the same as key-value pairs. Turtle does not keep the case of a language tag.
+fn look_the_same(old: &Attribute, new: &Attribute) -> bool {
+    let by_language = |map: &Attribute| {
+        let texts = map.value.unpack().as_object().cloned().unwrap_or_default();
+        texts.into_iter().map(|(tag, texts)| (tag.to_ascii_lowercase(), texts)).collect::<BTreeMap<_, _>>()
+    };
+    let are_maps = old.kind == Kind::LanguageProperty && new.kind == old.kind;
+    old.name == new.name && (old.value == new.value || are_maps && by_language(old) == by_language(new))
 }
 
-/// Gives one name these instances. Each keeps its unit, and if its value is unchanged all else too.
+/// Writes these instances of one name. Each keeps its unit, and if its value is unchanged all else too.
 fn set_property(attributes: &mut Attributes, instances: &[Attribute], now: Timestamp) -> Result<(), Invalid> {
     let Some(Attribute { name, .. }) = instances.first() else { return Ok(()) };
-    let old = Attributes::named(attributes, name).to_vec();
-    if old.iter().any(|old| old.kind.is_relationship()) {
+    let stored = Attributes::named(attributes, name).to_vec();
+    if stored.iter().any(|old| old.kind.is_relationship()) {
         return Err(Invalid::new("names edges of this avatar, so it cannot be a property too").at(name));
     }
-    if have_same_values(&old, instances) {
-        old.into_iter().for_each(|old| attributes.put(Attribute { modified_at: now, ..old }));
-        return Ok(());
-    }
-    attributes.retain(|other| {
-        other.name != *name || instances.iter().any(|new| new.dataset_id() == other.dataset_id())
-    });
-    for mut new in instances.iter().cloned() {
-        let unit_code = attributes
-            .instance(name, new.dataset_id())
-            .and_then(|old| old.details.as_ref()?.unit_code.clone());
-        new.details =
-            Details { unit_code, dataset_id: new.dataset_id().cloned(), ..Details::default() }.boxed();
-        new.stamp(now);
-        attributes.put(new);
+    for new in instances {
+        // A lone instance is shown as a plain value, whatever its `datasetId`.
+        let is_plain = instances.len() == 1 && stored.len() == 1 && new.dataset_id().is_none();
+        let old = stored.iter().find(|old| is_plain || old.dataset_id() == new.dataset_id());
+        attributes.put(match old {
+            Some(old) if look_the_same(old, new) => Attribute { modified_at: now, ..old.clone() },
+            _ => {
+                let stays_list =
+                    old.is_some_and(|old| old.kind == Kind::ListProperty) && new.value.unpack().is_array();
+                let unit_code = old.and_then(|old| old.details.as_ref()?.unit_code.clone());
+                let details = Details {
+                    unit_code,
+                    dataset_id: old.unwrap_or(new).dataset_id().cloned(),
+                    ..Details::default()
+                };
+                let kind = if stays_list { Kind::ListProperty } else { new.kind };
+                Attribute {
+                    details: details.boxed(),
+                    ..Attribute::plain(name.clone(), kind, new.value.clone(), now)
+                }
+            }
+        });
     }
     Ok(())
 }

@@ -38,6 +38,8 @@ pub struct Entry {
     pub attribute: Attribute,
     /// Whether it marks a deletion.
     pub is_deletion: bool,
+    /// Whether it replaced a state that was no later, and so had an entry before it.
+    pub is_sequel: bool,
 }
 
 /// Which of its times places an entry: NGSI-LD's `timeproperty`.
@@ -93,7 +95,7 @@ impl Entry {
     /// The entry that holds `attribute`.
     pub fn new(mut attribute: Attribute, stamp: Stamp) -> Self {
         attribute.stamp(stamp.recorded_at);
-        Self { stamp, attribute, is_deletion: false }
+        Self { stamp, attribute, is_deletion: false, is_sequel: false }
     }
 
     /// The entries that record a difference. Turning a property into a relationship ends one series and starts another.
@@ -106,8 +108,16 @@ impl Entry {
             }
         };
         let stamp = Stamp { recorded_at: now, ordinal: 0 };
-        let deletion = ended.map(|old| Self { stamp, attribute: old.tombstone(now), is_deletion: true });
-        deletion.into_iter().chain(written.map(|new| Self::new(new.clone(), stamp)))
+        let deletion = ended.map(|old| Self {
+            stamp,
+            attribute: old.tombstone(now),
+            is_deletion: true,
+            is_sequel: false,
+        });
+        let time = |instance: &Attribute| instance.observed_at().map_or(instance.modified_at, DateTime::at);
+        let is_sequel =
+            matches!(difference, Difference::Updated(old, new) if ended.is_none() && time(old) <= time(new));
+        deletion.into_iter().chain(written.map(|new| Self { is_sequel, ..Self::new(new.clone(), stamp) }))
     }
 }
 

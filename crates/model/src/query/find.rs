@@ -131,6 +131,16 @@ impl Tie {
 }
 
 impl Find {
+    /// Parses a query whose result will be written to or deleted, and so must not be wider than was meant.
+    pub fn parse_for_writing(body: &Json) -> Result<Self, Invalid> {
+        match Self::parse(body)? {
+            find if !find.links.is_empty() && body.get("return").is_none() => {
+                Err(Invalid::new("must say which of the linked blocks is meant").at("return"))
+            }
+            find => Ok(find),
+        }
+    }
+
     /// Parses the body of a find request.
     pub fn parse(body: &Json) -> Result<Self, Invalid> {
         let body = object(body)?;
@@ -249,7 +259,7 @@ impl Parser<'_> {
             "$label" | "$labels" => labels(block, value)?,
             "$lastUpdated" => comparisons(block, &Path::to_member("modifiedAt"), value, instant)?,
             "$creationDate" => comparisons(block, &Path::to_member("createdAt"), value, instant)?,
-            _ if key.starts_with('$') => {
+            _ if key.starts_with(['$', '_']) => {
                 let keys =
                     "$alias, $iri, $uuid, $owner, $domain, $classes, $label, $lastUpdated, $creationDate";
                 return Err(Invalid::new(format!("is not one of {keys}")));
@@ -365,6 +375,9 @@ fn classes(block: &mut Block, value: &Json) -> Result<(), Invalid> {
     let inherited = value
         .get("$inheritance")
         .map_or(Ok(false), |flag| flag.as_bool().ok_or_else(|| json::expected("a boolean", flag)))?;
+    if has_one_member(value) && value.get("$inheritance").is_some() {
+        return Err(Invalid::new("names no class"));
+    }
     for (operator, operand) in
         operators(value, "$contains")?.into_iter().filter(|(operator, _)| *operator != "$inheritance")
     {

@@ -1,10 +1,11 @@
 //! What is valid in an ACL, but unlikely to be meant.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use twinward_model::json::{self, Json};
 
-use super::statement::{Effect, Element, Verb};
+use super::statement::{Effect, Element, Names, Verb};
 use super::{Sight, Statement};
 use crate::expression::Truth;
 use crate::name::Name;
@@ -29,6 +30,15 @@ pub(super) fn warnings(source: &Json, statements: &[Arc<Statement>]) -> Vec<Stri
                 "compares the request's context with an attribute that this ACL hides or blurs, so a caller can find its value by trying",
             );
         }
+        let named = statement.rules.iter().filter_map(|rule| match &rule.resource {
+            Element::Attribute { names: Names::Exactly(name), .. } => name.doubt(),
+            _ => None,
+        });
+        named
+            .chain(statement.condition.doubts())
+            .collect::<BTreeSet<_>>()
+            .iter()
+            .for_each(|doubt| warn(doubt));
         let allows_attribute = statement
             .rules
             .iter()
@@ -46,7 +56,7 @@ impl Statement {
     /// Errs towards yes: a variable and a rule may spell one attribute differently.
     fn conceals_name(&self, name: &Name) -> bool {
         let names_it = self.rules.iter().any(|rule| {
-            let is_same = matches!(&rule.resource, Element::Attribute { names: super::statement::Names::Exactly(own), .. } if own.may_overlap(name));
+            let is_same = matches!(&rule.resource, Element::Attribute { names: Names::Exactly(own), .. } if own.may_overlap(name));
             is_same && rule.action == Verb::Read && rule.effect != Effect::Allow
         });
         names_it || self.hides_twin() || self.treatment(&name.expansion, false).sight != Sight::Clear

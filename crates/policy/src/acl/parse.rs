@@ -86,7 +86,8 @@ fn rules(json: &Json, names: &mut Expander<'_>) -> Result<Vec<Rule>, Invalid> {
     let mut verbs = member(object, "action", |json| json::texts(json, verb))?;
     verbs.sort_by_key(|verb| *verb as u8);
     verbs.dedup();
-    let resources = member(object, "resources", |json| json::texts(json, |text| element(text, names)))?;
+    let resources =
+        member(object, "resources", |json| json::texts(json, |text| element(text, effect, names)))?;
     let mut rules = Vec::new();
     for resource in resources {
         let is_about_twin = matches!(resource, Element::Twin | Element::Id);
@@ -117,7 +118,7 @@ fn verb(text: &str) -> Result<Verb, Invalid> {
     })
 }
 
-fn element(text: &str, expander: &mut Expander<'_>) -> Result<Element, Invalid> {
+fn element(text: &str, effect: Effect, expander: &mut Expander<'_>) -> Result<Element, Invalid> {
     let relation = text.strip_prefix('-').and_then(|rest| rest.strip_suffix("->"));
     let name = match (text, relation.or_else(|| text.strip_prefix('.'))) {
         ("*", _) => return Ok(Element::Everything),
@@ -134,7 +135,7 @@ fn element(text: &str, expander: &mut Expander<'_>) -> Result<Element, Invalid> 
     };
     let names = match name.strip_prefix('{').and_then(|rest| rest.strip_suffix('}')) {
         Some(".*") => Names::All,
-        Some(pattern) => Names::Matching(NamePattern::parse(pattern)?),
+        Some(pattern) => Names::Matching(NamePattern::parse(pattern, effect == Effect::Allow)?),
         None if name == "*" => Names::All,
         None if name.contains('*') => {
             return Err(Invalid::new(format!("{} has a partial wildcard; write a {{regex}}", quote(text))));
@@ -148,8 +149,17 @@ fn element(text: &str, expander: &mut Expander<'_>) -> Result<Element, Invalid> 
 }
 
 fn is_header_field(name: &str) -> bool {
-    let thing_in =
-        ["_classes", "_domain", "_owner", "_visibility", "_creationDate", "_last_updated", "_outE"];
+    let thing_in = [
+        "_classes",
+        "_domain",
+        "_owner",
+        "_visibility",
+        "_acl",
+        "_group",
+        "_creationDate",
+        "_last_updated",
+        "_outE",
+    ];
     thing_in.contains(&name)
         || ["id", "type", "scope", "createdAt", "modifiedAt", "expiresAt"].contains(&name)
 }

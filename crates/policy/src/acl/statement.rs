@@ -189,6 +189,15 @@ impl Statement {
         self.rules.iter().any(|rule| (rule.effect, rule.action) == (Effect::Allow, Verb::Update))
     }
 
+    /// The blurs among its rules that name the property.
+    pub(crate) fn blurs_of(&self, attribute: &Iri) -> impl Iterator<Item = Blur> {
+        self.rules.iter().filter_map(move |rule| match (rule.effect, &rule.resource) {
+            (Effect::Blur(_), Element::Attribute { names, .. }) if !names.include(attribute) => None,
+            (Effect::Blur(blur), _) => Some(blur),
+            _ => None,
+        })
+    }
+
     /// Whether some attribute could be hidden or blurred.
     pub(crate) fn conceals(&self) -> bool {
         self.rules.iter().any(|rule| rule.action == Verb::Read && rule.effect != Effect::Allow)

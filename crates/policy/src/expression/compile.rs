@@ -117,7 +117,7 @@ fn apply(operator: Operator, sources: &[Json], names: &mut Expander<'_>) -> Resu
                 [vec![Expression::Call(Operator::Distance, operands)], metres].concat(),
             )
         }
-        _ => Expression::Call(operator, operands),
+        _ => Expression::Call(operator, operands).respelled(names)?,
     })
 }
 
@@ -128,15 +128,17 @@ fn variable(path: &str, names: &mut Expander<'_>) -> Result<(Expression, Type), 
         ("user", "domains") => (User(UserField::Domains), Type::List),
         ("user", "groups") => (User(UserField::Groups), Type::List),
         ("user", "roles") => (User(UserField::Roles), Type::List),
-        ("avatar", "iri") => (Twin(TwinField::Iri), Type::Text),
-        ("avatar", "uuid") => (Twin(TwinField::Uuid), Type::Text),
-        ("avatar", "domain") => (Twin(TwinField::Domain), Type::Text),
-        ("avatar", "owner") => (Twin(TwinField::Owner), Type::Text),
-        ("avatar", "group" | "group.uuid") => (Twin(TwinField::Group), Type::Text),
-        ("avatar", "visibility") => (Twin(TwinField::Visibility), Type::Number),
-        ("avatar", "classes") => (Twin(TwinField::Classes), Type::List),
+        ("avatar", "iri" | "_iri") => (Twin(TwinField::Iri), Type::Text),
+        ("avatar", "uuid" | "_uuid") => (Twin(TwinField::Uuid), Type::Text),
+        ("avatar", "domain" | "_domain") => (Twin(TwinField::Domain), Type::Text),
+        ("avatar", "owner" | "_owner") => (Twin(TwinField::Owner), Type::Text),
+        ("avatar", "group" | "_group" | "group.uuid") => (Twin(TwinField::Group), Type::Text),
+        ("avatar", "visibility" | "_visibility") => (Twin(TwinField::Visibility), Type::Number),
+        ("avatar", "classes" | "_classes") => (Twin(TwinField::Classes), Type::List),
         ("avatar", "scopes") => (Twin(TwinField::Scopes), Type::List),
-        ("avatar", "labels") => (Attribute(Arc::new(Name::parse(graph::LABELS, names)?)), Type::List),
+        ("avatar", "labels" | "_labels") => {
+            (Attribute(Arc::new(Name::parse(graph::LABELS, names)?)), Type::List)
+        }
         ("avatar", name) if !name.is_empty() => (Attribute(Arc::new(Name::parse(name, names)?)), Type::Any),
         // Nothing signs a request's context, so a condition that asks for that never holds.
         ("context", "trusted") => (Constant(Value::Bool(false)), Type::Bool),

@@ -4,6 +4,7 @@
 //! that depends only on the caller is evaluated, and what is left, if anything, runs for each twin.
 
 mod compile;
+mod doubts;
 mod evaluate;
 mod operator;
 mod value;
@@ -71,6 +72,10 @@ impl Expression {
 
     fn any(&self, test: &impl Fn(&Self) -> bool) -> bool {
         test(self) || self.operands().iter().any(|operand| operand.any(test))
+    }
+
+    pub(crate) fn reads(&self, attribute: &Iri) -> bool {
+        self.any(&|part| matches!(part, Self::Attribute(name) if name.matches(attribute)))
     }
 
     /// Whether the request's context is compared with an attribute for which `is_secret` holds. The

@@ -89,8 +89,11 @@ impl Value {
     pub(super) fn equals(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Bool(first), Self::Bool(second)) => first == second,
-            (Self::Text(first), Self::Text(second)) => first == second,
-            (Self::Number(_), Self::Number(_)) => self.order(other).is_some_and(std::cmp::Ordering::is_eq),
+            (Self::Text(first), Self::Text(second)) if first == second => true,
+            // One instant has many spellings.
+            (Self::Number(_), Self::Number(_)) | (Self::Text(_), Self::Text(_)) => {
+                self.order(other).is_some_and(std::cmp::Ordering::is_eq)
+            }
             (Self::List(first), Self::List(second)) => {
                 first.len() == second.len()
                     && first.iter().zip(second.iter()).all(|(first, second)| first.equals(second))

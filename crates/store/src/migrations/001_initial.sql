@@ -31,6 +31,7 @@ CREATE TABLE series (
 
 -- `position` grows with `recorded_at`, so retention cuts from the front.
 -- `at` is the `observedAt` if `is_observed`, and otherwise `recorded_at`.
+-- `is_sequel` says that an entry came before this one, even once that has been erased.
 CREATE TABLE history (
     position    INTEGER PRIMARY KEY,
     series      INTEGER NOT NULL,
@@ -39,6 +40,7 @@ CREATE TABLE history (
     at          INTEGER NOT NULL,
     is_observed INTEGER NOT NULL,
     is_deletion INTEGER NOT NULL,
+    is_sequel   INTEGER NOT NULL,
     body        TEXT NOT NULL
 ) STRICT;
 CREATE UNIQUE INDEX history_as_recorded ON history (series, recorded_at, ordinal);

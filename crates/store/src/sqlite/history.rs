@@ -22,12 +22,12 @@ fn series_id(connection: &Connection, columns: SeriesColumns<'_>) -> Result<Opti
     Ok(integers(connection, sql, columns)?.pop())
 }
 
-/// `at`, `is_observed`, `is_deletion` and `body`, then `series`, `recorded_at` and `ordinal`.
+/// `at`, `is_observed`, `is_deletion`, `is_sequel` and `body`, then `series`, `recorded_at` and `ordinal`.
 fn entry_columns(series: i64, entry: &Entry) -> Result<impl rusqlite::Params, Error> {
-    let Entry { stamp, attribute, is_deletion } = entry;
+    let Entry { stamp, attribute, is_deletion, is_sequel } = entry;
     let body = codec::encode_instance(attribute).map_err(|cause| Error::damaged("history", cause))?;
     let (at, is_observed) = (Clock::Observed.read(attribute).at().0, attribute.observed_at().is_some());
-    Ok((at, is_observed, *is_deletion, body, series, stamp.recorded_at.0, stamp.ordinal))
+    Ok((at, is_observed, *is_deletion, *is_sequel, body, series, stamp.recorded_at.0, stamp.ordinal))
 }
 
 pub(super) fn add(
@@ -45,8 +45,9 @@ pub(super) fn add(
             execute(connection, sql, columns).map(|()| connection.last_insert_rowid())?
         }
     };
-    let sql = "INSERT INTO history (at, is_observed, is_deletion, body, series, recorded_at, ordinal)
-               VALUES (?, ?, ?, ?, ?, ?, ?)";
+    let sql =
+        "INSERT INTO history (at, is_observed, is_deletion, is_sequel, body, series, recorded_at, ordinal)
+               VALUES (?, ?, ?, ?, ?, ?, ?, ?)";
     execute(connection, sql, entry_columns(id, entry)?)
 }
 
@@ -58,7 +59,7 @@ pub(super) fn replace(
 ) -> Result<(), Error> {
     let series = Series::of(&entry.attribute);
     let Some(id) = series_id(connection, series_columns(tenant, twin, &series))? else { return Ok(()) };
-    let sql = "UPDATE history SET (at, is_observed, is_deletion, body) = (?, ?, ?, ?)
+    let sql = "UPDATE history SET (at, is_observed, is_deletion, is_sequel, body) = (?, ?, ?, ?, ?)
                WHERE (series, recorded_at, ordinal) = (?, ?, ?)";
     execute(connection, sql, entry_columns(id, entry)?)
 }
@@ -145,7 +146,7 @@ pub(super) fn entries(
         window.clock == Clock::Deleted,
     ))?;
     while let Some(row) = rows.next()? {
-        let predecessor = if query.with_predecessors { entry_at(row, 4)? } else { None };
+        let predecessor = entry_at(row, 5)?;
         if entry_at(row, 0)?.is_some_and(|entry| receive(entry, predecessor).is_break()) {
             break;
         }
@@ -155,37 +156,40 @@ pub(super) fn entries(
 
 /// `INDEXED BY` makes a plan that would scan the series an error. `+` keeps a term out of the plan.
 fn entries_sql(query: &EntryQuery<'_>) -> String {
-    let (index, time) = match query.window.clock {
-        Clock::Observed => ("history_as_observed", "at"),
-        Clock::Recorded | Clock::Deleted => ("history_as_recorded", "recorded_at"),
+    let (index, time, tie) = match query.window.clock {
+        Clock::Observed => ("history_as_observed", "at", "position"),
+        Clock::Recorded | Clock::Deleted => ("history_as_recorded", "recorded_at", "ordinal"),
     };
     let direction = if query.is_backwards { "DESC" } else { "ASC" };
-    let (more_columns, join) = match query.with_predecessors {
-        false => ("", ""),
-        true => (
-            ", prior.recorded_at, prior.ordinal, prior.is_deletion, prior.body",
-            "LEFT JOIN history AS prior ON prior.position = (
-                 SELECT position FROM history
-                 WHERE series = ?1 AND (recorded_at, ordinal) < (own.recorded_at, own.ordinal)
-                 ORDER BY recorded_at DESC, ordinal DESC LIMIT 1)",
-        ),
+    let last = |condition| {
+        format!(
+            "(SELECT position FROM history INDEXED BY {index} WHERE series = ?1 AND {condition}
+              ORDER BY {time} DESC, {tie} DESC LIMIT 1)"
+        )
     };
+    // Two seeks, because one comparison of pairs would step through all entries of equal time.
+    let (tied, earlier) =
+        (last(format!("{time} = own.{time} AND {tie} < own.{tie}")), last(format!("{time} < own.{time}")));
+    let prior =
+        if query.with_predecessors { format!("coalesce({tied}, {earlier})") } else { "NULL".to_owned() };
     format!(
-        "SELECT own.recorded_at, own.ordinal, own.is_deletion, own.body {more_columns}
-         FROM history AS own INDEXED BY {index} {join}
+        "SELECT own.recorded_at, own.ordinal, own.is_deletion, own.is_sequel, own.body,
+                prior.recorded_at, prior.ordinal, prior.is_deletion, prior.is_sequel, prior.body
+         FROM history AS own INDEXED BY {index} LEFT JOIN history AS prior ON prior.position = {prior}
          WHERE own.series = ?1 AND own.{time} >= ?2 AND own.{time} < ?3 AND +own.recorded_at <= ?4
            AND own.is_observed >= ?5 AND own.is_deletion >= ?6
          ORDER BY own.{time} {direction}"
     )
 }
 
-/// The entry in the four columns from `first`, unless they are null.
+/// The entry in the five columns from `first`, unless they are null.
 fn entry_at(row: &Row<'_>, first: usize) -> Result<Option<Entry>, Error> {
     let Some(recorded_at) = row.get::<_, Option<i64>>(first)?.map(Timestamp) else { return Ok(None) };
-    let attribute = codec::decode_instance(&row.get::<_, String>(first + 3)?, recorded_at);
+    let attribute = codec::decode_instance(&row.get::<_, String>(first + 4)?, recorded_at);
     Ok(Some(Entry {
         stamp: Stamp { recorded_at, ordinal: row.get(first + 1)? },
         is_deletion: row.get(first + 2)?,
+        is_sequel: row.get(first + 3)?,
         attribute: attribute.map_err(|cause| Error::damaged("history", cause))?,
     }))
 }

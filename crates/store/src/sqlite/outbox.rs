@@ -1,5 +1,6 @@
 //! The tables `events` and `outbox`. An event is stored once, however many queues hold it.
 
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use rusqlite::Connection;
@@ -21,9 +22,13 @@ pub(super) fn enqueue(connection: &Connection, event: &Event, reactions: &[Uuid]
     reactions.iter().try_for_each(|reaction| execute(connection, sql, (reaction.to_string(), position)))
 }
 
-pub(super) fn dequeue(connection: &Connection, reaction: Uuid, last: i64) -> Result<(), Error> {
-    let sql = "DELETE FROM outbox WHERE reaction = ? AND event <= ? RETURNING event";
-    let events = integers(connection, sql, (reaction.to_string(), last))?;
+pub(super) fn remove(
+    connection: &Connection,
+    reaction: Uuid,
+    events: RangeInclusive<i64>,
+) -> Result<(), Error> {
+    let sql = "DELETE FROM outbox WHERE reaction = ? AND event BETWEEN ? AND ? RETURNING event";
+    let events = integers(connection, sql, (reaction.to_string(), events.start(), events.end()))?;
     let sql = "DELETE FROM events WHERE position = ?1 AND NOT EXISTS (SELECT 1 FROM outbox WHERE event = ?1)";
     events.into_iter().try_for_each(|event| execute(connection, sql, [event]))
 }

@@ -15,8 +15,8 @@ use utoipa_axum::routes;
 use super::send;
 use super::show::Avatar;
 use crate::http::{
-    Answer, Body, JSON, MAX_LIMIT, Parameter, Params, Problem, Router, Shared, Signed, Values, heavy, origin,
-    parameters,
+    Answer, Body, JSON, MAX_LIMIT, NoParameters, Parameter, Params, Problem, Router, Shared, Signed, Values,
+    heavy, origin, parameters,
 };
 
 const DEFAULT_SIZE: usize = 100;
@@ -63,7 +63,7 @@ fn answer(reader: &Reader, find: &Find, params: &Values, headers: &HeaderMap) ->
         .has_more
         .then(|| origin(headers) + &params.link(&[("size", paging.limit), ("index", next_index)]));
     let items = || page.items.iter().map(|view| Avatar { view, reader }).collect();
-    let mut response = send(headers, &page.items, || Found {
+    let mut response = send(headers, reader, &page.items, || Found {
         items: items(),
         size: page.items.len(),
         total_items: page.total,
@@ -119,7 +119,13 @@ async fn count_avatars(Signed(session): Signed, State(app): Shared, body: Body) 
 
 /// Delete the avatars that a query finds and that the caller may delete
 #[utoipa::path(post, path = "/avatars/delete", tag = "Avatars", request_body = Object, responses((status = 200, description = "`total_items`", body = Object)))]
-async fn delete_found_avatars(Signed(session): Signed, State(app): Shared, body: Body) -> Answer {
-    let deleted = app.hub.purge_found(&session, parse(&body)?).await?;
+async fn delete_found_avatars(
+    Signed(session): Signed,
+    State(app): Shared,
+    _: Params<NoParameters>,
+    body: Body,
+) -> Answer {
+    let query = body.json(&[JSON])?;
+    let deleted = app.hub.purge_found(&session, heavy(|| Find::parse_for_writing(&query))?).await?;
     Ok(Json(json!({"total_items": deleted})).into_response())
 }

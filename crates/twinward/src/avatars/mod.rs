@@ -19,6 +19,7 @@ use serde::Serialize;
 pub(crate) use tasks::read_edit as read_task_edit;
 pub(crate) use triggers::compose;
 use turtle::{Graph, TURTLE};
+use twinward_hub::Reader;
 use twinward_model::json::Json;
 use twinward_model::{Invalid, quote};
 use twinward_policy::View;
@@ -56,10 +57,15 @@ fn document(body: &Body) -> Result<Json, Problem> {
 }
 
 /// Answers with the views as Turtle, or with what `json` makes of them, as the request prefers.
-fn send<T: Serialize>(headers: &HeaderMap, views: &[View], json: impl FnOnce() -> T) -> Answer {
+fn send<T: Serialize>(
+    headers: &HeaderMap,
+    reader: &Reader,
+    views: &[View],
+    json: impl FnOnce() -> T,
+) -> Answer {
     let (media_type, mut bytes) = (negotiate(headers, &[JSON, TURTLE])?, Bounded::default());
     if media_type == TURTLE {
-        turtle::write(views, &mut bytes).map_err(Problem::too_many_results)?;
+        turtle::write(reader, views, &mut bytes).map_err(Problem::too_many_results)?;
         return Ok(([(CONTENT_TYPE, "text/turtle; charset=utf-8")], bytes.0).into_response());
     }
     serde_json::to_writer(&mut bytes, &json()).map_err(Problem::too_many_results)?;

@@ -5,7 +5,7 @@ use serde_json::json;
 use twinward_hub::Reader;
 use twinward_model::graph::{self, Edge};
 use twinward_model::json::Json;
-use twinward_model::{Attribute, Domain, Entity, Iri, Kind, TwinRef};
+use twinward_model::{Attribute, Domain, Entity, Header, Iri, Kind, TwinRef};
 use twinward_policy::View;
 
 use super::names::key;
@@ -24,6 +24,11 @@ pub(super) fn properties(attributes: &[Attribute]) -> impl Iterator<Item = (&Iri
             .collect();
         Some((&properties.first()?.name, properties))
     })
+}
+
+/// As much of the header as the caller may see.
+pub(super) fn header(reader: &Reader, view: &View) -> Header {
+    reader.header(&TwinRef::Uuid(view.uuid())).map_or_else(|_| view.public_header(), |(_, header)| header)
 }
 
 pub(super) fn classes(view: &View) -> Vec<&Iri> {
@@ -60,9 +65,7 @@ fn edge(source: &Iri, edge: &Edge<'_>) -> Json {
 impl Serialize for Avatar<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let Self { view, reader } = self;
-        let header = reader
-            .header(&TwinRef::Uuid(view.uuid()))
-            .map_or_else(|_| view.public_header(), |(_, header)| header);
+        let header = header(reader, view);
         let attributes = view.attributes();
         let mut map = serializer.serialize_map(None)?;
         map.serialize_entry("_iri", view.id())?;

@@ -80,7 +80,7 @@ async fn read_avatar(
 ) -> Answer {
     let reader = app.hub.reader(&session)?;
     let view = reader.twin(&TwinRef::parse(&uuid)?)?;
-    send(&headers, std::slice::from_ref(&view), || Avatar { view: &view, reader: &reader })
+    send(&headers, &reader, std::slice::from_ref(&view), || Avatar { view: &view, reader: &reader })
 }
 
 /// Delete an avatar

@@ -90,7 +90,8 @@ fn request_context(header: &str) -> Result<RequestContext, Invalid> {
 }
 
 fn credential(header: &str) -> Option<Credential> {
-    let (scheme, value) = header.split_once(' ')?;
+    // Thing'in's manual sends a key with no scheme.
+    let (scheme, value) = header.split_once(' ').unwrap_or(("Bearer", header));
     if scheme.eq_ignore_ascii_case("Bearer") {
         return Some(Credential::Key(value.trim().to_owned().into()));
     }

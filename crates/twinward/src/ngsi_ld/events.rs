@@ -11,8 +11,8 @@ use axum::response::{IntoResponse, Response};
 use futures_util::{StreamExt, stream};
 use serde_json::json;
 use twinward_hub::{Error, News, Reader, Stream, StreamEnd};
-use twinward_model::Entity;
 use twinward_model::context::Context;
+use twinward_model::{Entity, Iri};
 use utoipa_axum::routes;
 
 use super::exchange::Exchange;
@@ -24,7 +24,10 @@ use crate::http::{Answer, Bounded, Params, Problem, Router, Shared, Signed, key_
 parameters!(
     Follow = FILTER,
     SHAPE,
-    &[("access_token", "An access key, for clients that cannot send the Authorization header")]
+    &[
+        ("context", "The URL of a JSON-LD context, for clients that cannot send the Link header"),
+        ("access_token", "An access key, for clients that cannot send the Authorization header")
+    ]
 );
 
 pub(super) fn routes() -> Router {
@@ -49,7 +52,10 @@ async fn follow_query(
     params: Params<Follow>,
     exchange: Exchange,
 ) -> Answer {
-    let context = exchange.linked_context().await?.terms;
+    let context = match params.parse("context", Iri::parse)? {
+        Some(url) => exchange.resolve(json!(url)).await?.terms,
+        None => exchange.linked_context().await?.terms,
+    };
     let shape = Shape::parse(&params, &context)?;
     if matches!(shape.join, Join::Flat(_)) {
         return Err(Problem::bad_data("join: an event holds one entity, so it cannot be flat"));

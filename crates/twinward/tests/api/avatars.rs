@@ -184,3 +184,55 @@ fn labels_are_registered_attached_and_found() {
     assert_eq!(provider.get(&avatar(ROOM)).ok()["_labels"], json!(["large"]));
     assert_eq!(provider.found(json!({"query": {"$label": "listed"}})), [""; 0]);
 }
+
+#[test]
+fn an_avatar_write_keeps_what_only_ngsi_ld_shows() {
+    let server = Server::start();
+    let owner = server.admin();
+    owner.create(json!({
+        "id": "urn:car", "type": "Car", "heat": [{"value": 1}, {"value": 2, "datasetId": "urn:d"}],
+        "fuel": {"value": 3, "datasetId": "urn:d"}, "doors": {"valueList": [1]}, "name": {"languageMap": {"en-GB": "van"}},
+        "parkedAt": {"object": "urn:lot", "observedAt": "2024-01-01T00:00:00Z", "by": {"object": "urn:camera"}},
+        "stops": {"objectList": ["urn:a", "urn:b", "urn:a"]}
+    }));
+    let (mut expected, mut read) = (owner.entity("urn:car"), owner.get(&avatar("urn:car")).ok());
+    read["name"] = json!({"languageMap": {"en-gb": "van"}});
+    read["_outE"].as_array_mut().unwrap().push(json!({"_label": "stops", "_targetIRI": "urn:c"}));
+    owner.put(&update("replace", "urn:car"), read).is(204);
+    owner.put(&update("set", "urn:car"), json!({"heat": 5, "fuel": 6, "doors": [7]})).is(204);
+    expected["stops"]["objectList"].as_array_mut().unwrap().push(json!({"object": "urn:c"}));
+    (expected["heat"][0]["value"], expected["fuel"]["value"], expected["doors"]["valueList"]) =
+        (json!(5), json!(6), json!([7]));
+    assert_eq!(owner.entity("urn:car"), expected);
+}
+
+#[test]
+fn a_first_class_replaces_the_placeholder_and_a_doubtful_deletion_is_refused() {
+    let server = Server::start();
+    let owner = server.anonymous().header("Authorization", &server.admin().get("/auth").text);
+    owner.post("/avatars", json!({"_iri": "urn:car"})).is(201);
+    owner.put(&update("set", "urn:car"), json!({"_classes": ["Car"]})).is(204);
+    owner.post("/avatars/delete?size=1", json!({"query": {}})).fails(400, "unknown parameter");
+    owner
+        .post("/avatars/delete", json!({"query": {"$classes": {"$inheritance": true}}}))
+        .fails(400, "names no class");
+    owner.post("/avatars/delete", json!({"query": {"_iri": "urn:other"}})).fails(400, "$iri");
+    assert_eq!(owner.entity("urn:car")["type"], "Car");
+}
+
+#[test]
+fn a_turtle_export_keeps_the_acl_and_the_group_for_those_who_may_see_them() {
+    let server = Server::start();
+    let (owner, user) = (server.user("owner", "PROVIDER"), server.user("user", "USER"));
+    let (acl, group) = (owner.acl(json!([])), owner.group("crew", &[&user]));
+    owner
+        .post("/avatars", json!({"_iri": "urn:car", "_visibility": 0, "_acl": acl, "_group": group}))
+        .is(201);
+    let export =
+        |client: &Client| client.header("Accept", "text/turtle").get(&avatar("urn:car")).is(200).text;
+    let (whole, header) = (export(&owner), owner.get("/twins/urn:car/access").ok());
+    assert!(!export(&user).contains(&acl));
+    server.admin().delete("temporal/entities/urn:car").is(204);
+    owner.header("Content-Type", "text/turtle").send("POST", "/avatars", whole).is(201);
+    assert_eq!(owner.get("/twins/urn:car/access").ok(), header);
+}

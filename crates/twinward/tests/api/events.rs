@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::notification_access::{mask, shared_car};
+use crate::notification_access::{hide_when_private, mask, shared_car};
 use crate::support::{Server, blur, rule};
 
 const CAR: &str = "entities/urn:car";
@@ -78,4 +78,20 @@ fn a_stream_that_falls_behind_ends_without_a_gap_and_none_delays_a_shutdown() {
     server.ask_to_stop();
     assert_eq!(idle.next(), None);
     assert!(server.wait().success() && !server.log().contains("did not finish"));
+}
+
+#[test]
+fn a_twin_that_a_change_hides_leaves_and_a_page_can_name_its_context() {
+    let (server, owner, user, _) = shared_car();
+    hide_when_private(&owner);
+    let context = json!({"@context": {"Auto": "https://uri.etsi.org/ngsi-ld/default-context/Car"}});
+    let hosted = owner.post("jsonldContexts", context).is(201).header("Location");
+    let events = user.follow(&format!("type=Auto&pick=type&context={}{hosted}", server.url));
+    for change in [json!({"private": true}), json!({"speed": 1}), json!({"private": false})] {
+        owner.patch(CAR, change).is(204);
+    }
+    assert_eq!(
+        json!(events.take(2).collect::<Vec<_>>()),
+        json!([["leave", {"id": "urn:car", "deleted": false}], ["change", {"type": "Auto"}]])
+    );
 }

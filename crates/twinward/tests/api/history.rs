@@ -245,3 +245,29 @@ fn retention_removes_old_history_and_then_the_remains_that_guarded_it() {
     server.restart();
     eventually("the id is freed", || owner.at(&server).get("temporal/entities/urn:gone").status == 404);
 }
+
+#[test]
+fn neither_backfill_nor_a_retry_nor_erasure_exposes_a_move_within_a_cell() {
+    let (server, owner) = driven(&[], &[]);
+    let user = server.user("user", "USER");
+    owner.grant(&user.uuid, "read", json!({"id": "urn:car"}));
+    let rules = json!([blur(".speed", json!({"step": 10}))]);
+    owner
+        .set_access("urn:car", json!({"acl": owner.acl(json!([{"condition": {}, "rules": rules}]))}))
+        .is(204);
+    let seen = || user.get(&format!("{CAR}?format=temporalValues")).ok()["speed"]["values"].take();
+    let backfill =
+        || owner.post(&format!("{CAR}/attrs"), json!({"speed": [observed(51, 1), observed(90, 5)]})).is(204);
+
+    owner.patch("entities/urn:car", json!({"speed": observed(50, 10)})).is(204);
+    backfill();
+    owner.patch("entities/urn:car", json!({"speed": observed(52, 11)})).is(204);
+    backfill();
+    assert_eq!(seen(), json!([[50, at(1)], [90, at(5)], [50, at(10)]]));
+
+    owner.delete(&format!("{CAR}/attrs/speed")).is(204);
+    for (speed, minute) in [(53, 12), (70, 13)] {
+        owner.patch("entities/urn:car", json!({"speed": observed(speed, minute)})).is(204);
+    }
+    assert_eq!(seen(), json!([[70, at(13)]]));
+}

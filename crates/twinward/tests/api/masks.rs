@@ -202,3 +202,57 @@ fn deleting_under_an_acl_needs_an_explicit_allow() {
         .is(204);
     user.delete(CAR).is(204);
 }
+
+#[test]
+fn a_writer_cannot_steer_a_condition_by_context_by_expiry_or_into_a_fault() {
+    let hide = json!([rule("Deny", "Read", ".pin")]);
+    let is_mobile = json!({"$eq": ["$context.device", "mobile"]});
+    let (_server, _, user) = bound_by(json!([
+        {"condition": {"$and": [{"$gt": ["$avatar.fuel", 90]}, is_mobile]}, "rules": []},
+        {"condition": {"$eq": ["$avatar.brand", "Ami"]}, "rules": hide},
+    ]));
+    for caller in [&user, &user.header("Twinward-Context", r#"{"device": "TV"}"#)] {
+        caller.patch(CAR, json!({"fuel": 99})).fails(403, "widen");
+        caller.patch(CAR, json!({"fuel": 60, "note": 1})).is(204);
+    }
+    user.patch(CAR, json!({"fuel": "full"})).fails(403, "could not evaluate");
+    let expiring = json!({"value": "Ami", "expiresAt": "2999-01-01T00:00:00Z"});
+    user.patch(CAR, json!({"brand": expiring})).fails(403, "expiresAt");
+    user.patch(CAR, json!({"note": expiring})).is(204);
+}
+
+#[test]
+fn conditions_take_the_usual_spellings_and_doubtful_ones_get_a_warning() {
+    let (_server, owner, user) = bound_by(always(json!([])));
+    owner.patch(CAR, json!({"due": "2024-01-01T01:00:00+01:00", "http://models.test/plate": 1})).is(204);
+    let hides_pin =
+        |condition: &Value| json!([{"condition": condition, "rules": [rule("Deny", "Read", ".pin")]}]);
+    for condition in [
+        json!({"$in": ["Car", "$avatar.classes"]}),
+        json!({"$intersect": [["user"], "$user.roles"]}),
+        json!({"$eq": ["$user.uuid", user.uuid.to_uppercase()]}),
+        json!({"$ne": ["$avatar._owner", "$user.uuid"]}),
+        json!({"$eq": ["$avatar.due", "2024-01-01T00:00:00Z"]}),
+    ] {
+        owner.set_access("urn:car", json!({"acl": owner.acl(hides_pin(&condition))})).is(204);
+        assert_eq!(user.values("urn:car").get("pin"), None, "{condition}");
+    }
+    for (statements, warning) in [
+        (hides_pin(&json!({"$in": ["crew", "$user.groups"]})), "UUIDs"),
+        (hides_pin(&json!({"$in": ["BOSS", "$user.roles"]})), "is not a role"),
+        (hides_pin(&json!({"$eq": ["$user.roles", "USER"]})), "use $in"),
+        (hides_pin(&json!({"$eq": ["$avatar.address.city", "Paris"]})), "one name"),
+        (always(json!([rule("Deny", "Read", ".saref:pin")])), "prefix"),
+    ] {
+        let reply = owner.post("/acl", json!({"statements": statements})).is(201);
+        assert!(
+            reply.json()["warnings"][0].as_str().is_some_and(|text| text.contains(warning)),
+            "{}",
+            reply.text
+        );
+    }
+    let by_pattern =
+        always(json!([rule("Deny", "Read", [".*", "-*->"]), rule("Allow", "Read", ".{.*(model|fuel).*}")]));
+    owner.set_access("urn:car", json!({"acl": owner.acl(by_pattern)})).is(204);
+    assert_eq!(user.values("urn:car"), json!({"fuel": 50}));
+}

@@ -6,11 +6,13 @@ use std::process::{Command, Stdio};
 
 use serde_json::{Value, json};
 
-use crate::notification_access::shared_car;
+use crate::notification_access::{hide_when_private, shared_car};
 use crate::support::{Server, eventually};
 
 /// As `.ci/run` sets up the broker.
 const LOGIN: [&str; 2] = ["twinward", "p@ss word"];
+
+const CONNACK: [u8; 4] = [0x20, 2, 0, 0];
 
 fn port() -> String {
     std::env::var("TWINWARD_TEST_MQTT_PORT").unwrap()
@@ -102,17 +104,24 @@ fn a_refused_login_is_a_failure_and_the_message_waits() {
 /// **Revoked at once**, even for a message that was written before.
 #[test]
 fn a_revocation_while_connecting_withdraws_the_message() {
-    let ((_server, owner, user, permission), broker) =
-        (shared_car(), TcpListener::bind("127.0.0.1:0").unwrap());
-    user.subscribe(&format!("mqtt://{}/t", broker.local_addr().unwrap()), options("mqtt3.1.1", 0));
-    owner.patch("entities/urn:car", json!({"speed": 20})).is(204);
-    let (mut connection, _) = broker.accept().unwrap();
-    owner.delete(&permission).is(204);
-    const CONNACK: [u8; 4] = [0x20, 2, 0, 0];
-    connection.write_all(&CONNACK).unwrap();
-    let mut received = Vec::new();
-    connection.read_to_end(&mut received).unwrap();
-    let received = String::from_utf8_lossy(&received);
-    assert!(received.contains("MQTT") && !received.contains("urn:car"), "{received}");
-    user.settle();
+    for by_condition in [false, true] {
+        let ((_server, owner, user, permission), broker) =
+            (shared_car(), TcpListener::bind("127.0.0.1:0").unwrap());
+        hide_when_private(&owner);
+        user.subscribe(&format!("mqtt://{}/t", broker.local_addr().unwrap()), options("mqtt3.1.1", 0));
+        owner.patch("entities/urn:car", json!({"speed": 20})).is(204);
+        let (mut connection, _) = broker.accept().unwrap();
+        if by_condition {
+            owner.patch("entities/urn:car", json!({"private": true}))
+        } else {
+            owner.delete(&permission)
+        }
+        .is(204);
+        connection.write_all(&CONNACK).unwrap();
+        let mut received = Vec::new();
+        connection.read_to_end(&mut received).unwrap();
+        let received = String::from_utf8_lossy(&received);
+        assert!(received.contains("MQTT") && !received.contains("urn:car"), "{received}");
+        user.settle();
+    }
 }

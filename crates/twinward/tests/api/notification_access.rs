@@ -23,6 +23,12 @@ pub(crate) fn mask(owner: &Client, rules: Value) {
         .is(204);
 }
 
+pub(crate) fn hide_when_private(owner: &Client) {
+    let statement =
+        json!({"condition": {"$eq": ["$avatar.private", true]}, "rules": [rule("Deny", "Read", ".")]});
+    owner.set_access("urn:car", json!({"acl": owner.acl(json!([statement]))})).is(204);
+}
+
 /// Subscribes a receiver that is down, and makes a change that waits for it.
 fn queued(owner: &Client, user: &Client, members: Value) -> (Receiver, String) {
     let receiver = Receiver::answering(503);
@@ -63,7 +69,7 @@ fn hidden_changes_and_moves_within_a_cell_send_nothing_and_filters_see_the_mask(
 }
 
 #[test]
-fn a_condition_that_flips_reveals_neither_state() {
+fn a_condition_that_flips_reveals_no_value_from_while_it_held() {
     let ((_server, owner, user, _), receiver) = (shared_car(), Receiver::start());
     let parked = json!({"$eq": ["$avatar.speed", 0]});
     let acl = owner.acl(json!([{"condition": parked, "rules": [rule("Deny", "Read", ".pin")]}]));
@@ -73,13 +79,19 @@ fn a_condition_that_flips_reveals_neither_state() {
         owner.patch(CAR, json!({"speed": speed, "pin": pin})).is(204);
         user.settle();
     }
+    assert_eq!(receiver.got("", "/data/0/pin/value"), json!([null, 3, 4]));
     assert_eq!(receiver.got("", "/data/0/pin/previousValue"), json!([null, null, 3]));
 }
 
 /// **Revoked at once**
 #[test]
 fn a_revocation_stops_a_queued_notification() {
-    let revocations: [fn(&Client, &str); 3] = [
+    let revocations: [fn(&Client, &str); 4] = [
+        |owner, _| {
+            hide_when_private(owner);
+            owner.patch(CAR, json!({"private": true})).is(204);
+            owner.delete(CAR).is(204);
+        },
         |owner, permission| _ = owner.delete(permission).is(204),
         |owner, _| mask(owner, json!([rule("Deny", "Read", [".pin", ".speed"])])),
         |owner, _| _ = owner.delete("temporal/entities/urn:car").is(204),
@@ -165,10 +177,11 @@ fn a_narrow_key_cannot_steer_a_wide_subscription_and_a_revoked_one_ends_what_it_
     let ((server, owner, ..), receiver) = (shared_car(), Receiver::start());
     let path = owner.subscribe(&receiver.url, json!({}));
     let redirection = json!({"notification": {"endpoint": {"uri": receiver.at("thief")}}});
-    owner
-        .with_key(json!({"domains": ["urn:north:"]}))
-        .patch(&path, redirection.clone())
-        .fails(403, "wider credential");
+    let narrow = owner.with_key(json!({"domains": ["urn:north:"]}));
+    for reply in [narrow.patch(&path, redirection.clone()), narrow.get(&path), narrow.delete(&path)] {
+        reply.fails(403, "wider credential");
+    }
+    assert_eq!(narrow.get("subscriptions").ok(), json!([]));
     server.admin().patch(&path, redirection.clone()).fails(403, "its creator");
     let stolen = owner.with_key(json!({}));
     stolen.patch(&path, redirection).is(204);

@@ -4,7 +4,7 @@ use fastrand::Rng;
 use serde_json::json;
 
 use crate::random::{random_entity, random_filter};
-use crate::support::{CORE_CONTEXT, Client, Receiver, Server, blur, update};
+use crate::support::{CORE_CONTEXT, Client, Receiver, Server, blur, eventually, update};
 
 const CAR: &str = "entities/urn:car";
 
@@ -171,6 +171,8 @@ fn an_inline_context_gets_a_url_and_keeps_its_meaning_after_a_restart() {
     let (mut server, owner, receiver) = setting();
     let context = json!([{"ex": "http://example.org/", "tempo": "ex:speed"}, CORE_CONTEXT]);
     let path = owner.json_ld().subscribe(&receiver.url, json!({"@context": context, "entities": [{"type": "ex:Car"}], "q": "tempo>5;ex:fuel", "notification": {"pick": ["tempo"]}}));
+    let as_read = owner.get(&path).ok()["jsonldContext"].take();
+    owner.patch(&path, json!({"jsonldContext": as_read})).is(204);
     server.restart();
     let owner = owner.at(&server);
     for speed in [5, 6] {
@@ -189,7 +191,7 @@ fn an_inline_context_gets_a_url_and_keeps_its_meaning_after_a_restart() {
 }
 
 #[test]
-fn throttling_sends_the_last_change_of_each_twin_and_an_interval_all_matches() {
+fn throttling_sends_each_twin_once_and_an_interval_all_matches() {
     let (_server, owner, receiver) = setting();
     let path = owner.subscribe(
         &receiver.at("slow"),
@@ -214,6 +216,26 @@ fn throttling_sends_the_last_change_of_each_twin_and_an_interval_all_matches() {
     let calls = ticks.await_calls(2);
     assert!(calls.iter().all(|call| call.body["data"] == json!([{"id": "urn:car"}])), "{calls:?}");
     assert_ne!(calls[0].body["id"], calls[1].body["id"]);
+}
+
+#[test]
+fn a_busy_twin_does_not_overflow_a_throttled_queue_and_its_changes_add_up() {
+    let (server, receiver) = (Server::with(&["--backlog-limit", "8"]), Receiver::start());
+    let (owner, gone) = (server.admin(), "urn:ngsi-ld:null");
+    let path = owner.subscribe(&receiver.url, json!({"throttling": 3600, "notification": {"showChanges": true, "format": "concise", "omit": ["id", "type"]}}));
+    owner.create(json!({"id": "urn:car", "type": "Car", "speed": 0, "fuel": 1}));
+    owner.settle();
+    for speed in 1..=20 {
+        owner.patch(CAR, json!({"speed": speed, "fuel": gone})).is(204);
+        eventually("the queue is thinned", || owner.deliveries(&path)["backlog"].as_u64() <= Some(4));
+    }
+    owner.patch(&path, json!({"throttling": 0.001})).is(204);
+    owner.settle();
+    assert_eq!(
+        receiver.got("", "/data")[1],
+        json!([{"speed": {"value": 20, "previousValue": 0}, "fuel": {"value": gone, "previousValue": 1}}])
+    );
+    assert_eq!(owner.deliveries(&path).get("timesDropped"), None);
 }
 
 /// **One answer**, and a check of the indexes that spare the writer most subscriptions.

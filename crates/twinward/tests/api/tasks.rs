@@ -113,3 +113,26 @@ fn cancelling_a_task_or_revoking_its_key_stops_it_where_it_is() {
         assert!(task["done"].as_u64() < Some(MANY));
     }
 }
+
+#[test]
+fn a_task_keeps_what_it_found_though_it_deletes_what_led_there() {
+    let mut server = Server::start();
+    let lamps = (0..3000)
+        .map(|number| json!({"id": format!("urn:{number}"), "type": "Lamp", "in": {"object": "urn:room"}}));
+    server
+        .admin()
+        .post(
+            "entityOperations/create",
+            [json!({"id": "urn:room", "type": "Room"})].into_iter().chain(lamps).collect(),
+        )
+        .is(201);
+    let mut find =
+        json!({"query": [{"$alias": "room", "$classes": "Room"}, {"$alias": "lamp", "->in": "room"}]});
+    server.admin().post("/tasks", json!({"find": find, "action": "delete"})).fails(400, "return");
+    find["return"] = json!(["room", "lamp"]);
+    let task =
+        format!("/tasks/{}", server.admin().post("/tasks", json!({"find": find, "action": "delete"})).uuid());
+    eventually("the task begins", || server.admin().get(&task).ok()["done"] != 0);
+    server.restart();
+    assert_eq!(finished(&server.admin(), &task)["done"], 3001);
+}

@@ -80,7 +80,12 @@ fn a_call_carries_the_masked_avatar_and_a_trigger_lasts_a_day_at_most() {
 fn a_relation_times_out_once_it_has_lasted_without_a_break() {
     let ((mut server, owner, ..), receiver) = (shared_car(), Receiver::start());
     let watched = json!({"object_property_target": {"iri": "driver", "timeout": 1500}});
-    try_trigger(&owner, &receiver.url, "ObjectPropertyTimeout", watched).is(201);
+    let mut too_brief = watched.clone();
+    too_brief["validity"] = json!(1000);
+    for members in [watched, too_brief] {
+        try_trigger(&owner, &receiver.url, "ObjectPropertyTimeout", members).is(201);
+    }
+    owner.post("temporal/entities/urn:car/attrs", json!({"driver": {"object": "urn:long-ago"}})).is(204);
     // One batch, so that no step can be late.
     let steps = [("urn:bus", "urn:bo"), ("urn:van", "urn:cy"), ("urn:bus", "urn:di"), ("urn:bus", "urn:bo")];
     let steps = steps.map(|(id, driver)| json!({"id": id, "type": "Car", "driver": {"object": driver}}));

@@ -69,7 +69,7 @@ impl Graph {
     }
 
     /// Whether the subject is a class, a property or an ontology, as opposed to a thing.
-    fn is_schema(&self, subject: &NamedNode) -> bool {
+    fn is_schema(&self, subject: &(impl Into<NamedOrBlankNode> + Clone)) -> bool {
         let is_meta = |class: &NamedNode| {
             let in_owl = class
                 .as_str()
@@ -104,15 +104,17 @@ impl Graph {
 
     /// Each named subject that is not part of a schema, with its IRI. Last comes a fault if things without an IRI remain.
     pub(crate) fn avatars(&self) -> impl Iterator<Item = (&str, Result<Object, Invalid>)> {
-        let things = self.subjects.iter().filter(|subject| !self.is_schema(subject));
+        let things = self.subjects.iter().filter(|subject| !self.is_schema(*subject));
         let orphan = std::iter::once_with(|| {
             let objects: HashSet<_> = self.statements.values().flatten().map(|(_, object)| object).collect();
             let is_orphan = |subject: &NamedOrBlankNode| {
-                subject.is_blank_node() && !objects.contains(&Term::from(subject.clone()))
+                subject.is_blank_node()
+                    && !self.is_schema(subject)
+                    && !objects.contains(&Term::from(subject.clone()))
             };
             let fault =
                 Invalid::new("a subject is a blank node that nothing points to; an avatar needs an IRI");
-            (!self.has_schema() && self.statements.keys().any(is_orphan)).then_some(("[]", Err(fault)))
+            self.statements.keys().any(is_orphan).then_some(("[]", Err(fault)))
         });
         things.map(|subject| (subject.as_str(), self.avatar(subject))).chain(orphan.flatten())
     }

@@ -3,16 +3,17 @@ use std::io;
 use oxrdf::vocab::rdf;
 use oxrdf::{BlankNode, Literal, NamedNode, NamedOrBlankNode, Term, Triple};
 use oxttl::TurtleSerializer;
+use twinward_hub::Reader;
 use twinward_model::graph::{self, Edge};
-use twinward_model::{Attribute, Entity, Iri};
+use twinward_model::{Attribute, Entity, Header, Iri};
 use twinward_policy::View;
 
 use super::literal::{literal, literals};
 use super::{HAS_OBJECT, HAS_VALUE, OWN_PREDICATES};
 use crate::avatars::names::{IOT, key};
-use crate::avatars::show::{classes, properties, value};
+use crate::avatars::show::{classes, header, properties, value};
 
-pub(in crate::avatars) fn write(views: &[View], output: impl io::Write) -> io::Result<()> {
+pub(in crate::avatars) fn write(reader: &Reader, views: &[View], output: impl io::Write) -> io::Result<()> {
     let prefixed = TurtleSerializer::new().with_prefix("iot", IOT).map_err(io::Error::other)?;
     let (mut serializer, mut blank_nodes) = (prefixed.for_writer(output), 0);
     for view in views {
@@ -22,7 +23,7 @@ pub(in crate::avatars) fn write(views: &[View], output: impl io::Write) -> io::R
             nested: Vec::new(),
             blank_nodes: &mut blank_nodes,
         };
-        avatar.describe(view);
+        avatar.describe(view, &header(reader, view));
         avatar.own.iter().chain(&avatar.nested).try_for_each(|triple| serializer.serialize_triple(triple))?;
     }
     serializer.finish().map(drop)
@@ -52,13 +53,15 @@ struct Triples<'a> {
 }
 
 impl Triples<'_> {
-    fn describe(&mut self, view: &View) {
-        let (header, attributes, placeholders) =
-            (view.public_header(), view.attributes(), view.placeholders());
+    fn describe(&mut self, view: &View, header: &Header) {
+        let (attributes, placeholders) = (view.attributes(), view.placeholders());
         classes(view).into_iter().for_each(|class| self.add(rdf::TYPE.into(), named(class)));
         self.add(iot("uuid"), Literal::from(view.uuid().to_string()));
         self.add(iot("owner"), Literal::from(header.owner.to_string()));
         self.add(iot("visibility"), Literal::from(i64::from(header.visibility())));
+        // Without these, a visible avatar that is exported and imported again would be open to all.
+        header.acl.iter().for_each(|acl| self.add(iot("acl"), Literal::from(acl.to_string())));
+        header.group.iter().for_each(|group| self.add(iot("group"), Literal::from(group.to_string())));
         self.add(iot("creationDate"), Literal::from(view.created_at().milliseconds()));
         self.add(iot("lastUpdated"), Literal::from(view.modified_at().milliseconds()));
         graph::labels(&attributes).into_iter().for_each(|label| self.add(iot("label"), Literal::from(label)));

@@ -116,7 +116,7 @@ async fn update_subscription(
     let id = path_id(&id)?;
     let (object, context) = exchange.object(&body, PATCH).await?;
     app.hub
-        .change_reaction(&session, Subscription, &id, |plan| read::revised_plan(&id, plan, &object, &context))
+        .change_reaction(&session, Subscription, &id, |old| read::revised_plan(old, object.clone(), &context))
         .await?;
     Ok(no_content())
 }

@@ -7,7 +7,7 @@ use percent_encoding::percent_decode_str;
 use serde::Deserialize;
 use serde::de::{DeserializeOwned, IgnoredAny};
 use serde_json::{Number, json};
-use twinward_hub::{Endpoint, Mqtt, Plan, Timing};
+use twinward_hub::{Endpoint, Mqtt, Plan, Reaction, Timing};
 use twinward_model::context::{CORE_URL, Context, Phrase};
 use twinward_model::input::NULL;
 use twinward_model::json::{self, Json, Object};
@@ -96,8 +96,11 @@ pub(super) fn new_plan(id: &Iri, object: &Object, context: &Named, origin: Strin
     Draft { id, context, plan, style: Style { origin, ..Style::default() } }.with(object)
 }
 
-pub(super) fn revised_plan(id: &Iri, plan: &Plan, object: &Object, context: &Named) -> Result<Plan, Invalid> {
-    Draft { id, context, plan: plan.clone(), style: Style::of(plan)? }.with(object)
+pub(super) fn revised_plan(old: &Reaction, mut object: Object, context: &Named) -> Result<Plan, Invalid> {
+    let style = Style::of(&old.plan)?;
+    // Sent back as it was read, the URL of an implicit context must not replace what it stands for.
+    object.retain(|name, value| name != "jsonldContext" || *value != style.context_url(old));
+    Draft { id: &old.id, context, plan: old.plan.clone(), style }.with(&object)
 }
 
 /// The core applies anyway, so one other URL beside it needs no context of its own to be named in a header.

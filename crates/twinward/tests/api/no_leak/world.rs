@@ -29,7 +29,7 @@ pub(super) fn any_id(rng: &mut Rng) -> String {
 /// The attributes of the seen twin `number` that are hidden, or that vary only within their blur cell.
 fn secrets(rng: &mut Rng, number: usize) -> Value {
     let place = [(rng.f64() - 0.5) * CELL * 0.9, (number as f64 % 3.0 + (rng.f64() - 0.5) * 0.9) * CELL];
-    let observed = format!("2024-01-01T10:{:02}:00Z", rng.u8(..60));
+    let observed = format!("2024-01-01T10:{:02}:00Z", rng.u8(10..60));
     json!({
         "secret": rng.u8(..100), "pinCode": format!("p{}", rng.u8(..10)), "driver": {"object": any_id(rng)},
         "speed": {"value": (number % 4 * 20) as f64 + rng.f64() * 9.0 - 4.5, "observedAt": observed, "gear": rng.u8(..5)},
@@ -45,7 +45,10 @@ fn merged(mut base: Value, more: Value) -> Value {
 
 fn whole(rng: &mut Rng, id: &str, kind: &str, number: usize) -> Value {
     let open = json!({"id": id, "type": kind, "scope": "/City", "brand": format!("b{}", rng.u8(..3)), "fuel": rng.u8(..100), "knows": {"object": [any_id(rng), "urn:none"]}});
-    merged(open, secrets(rng, number))
+    let mut whole = merged(open, secrets(rng, number));
+    // History tells when a twin entered its cell, so that is before all that is hidden.
+    whole["speed"]["observedAt"] = json!("2024-01-01T10:05:00Z");
+    whole
 }
 
 impl World {
@@ -104,9 +107,7 @@ impl World {
                 _ => _ = self.owner.patch(&path, secrets(rng, number)).is(204),
             }
             if rng.bool() {
-                let mut past = secrets(rng, number);
-                past["speed"]["observedAt"] = json!(format!("2023-12-31T{:02}:00:00Z", rng.u8(..24)));
-                self.owner.post(&format!("temporal/{path}/attrs"), past).is(204);
+                self.owner.post(&format!("temporal/{path}/attrs"), secrets(rng, number)).is(204);
             }
             for name in ["secret", "pinCode", "driver", "home", "pinExtra"]
                 .into_iter()
