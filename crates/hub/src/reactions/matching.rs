@@ -3,7 +3,6 @@
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
-use imbl::OrdSet;
 use twinward_model::query::{Condition, Scan};
 use twinward_model::{Attribute, Difference, GroupId, TenantName, Twin, UserId};
 use twinward_store::Event;
@@ -13,10 +12,10 @@ use super::news::{STEPS_PER_CHANGE, TOO_COMPLEX};
 use super::{Feed, Listener, Sink};
 use crate::Settings;
 use crate::reader::Scene;
-use crate::state::{Change, State, Tenant, TenantChange};
+use crate::state::{Change, Changed, Hooks, State, Tenant, TenantChange};
 
 /// With more listeners near a twin than this, it pays to ask first who has a route to it.
-const FEW: usize = 32;
+const FEW: usize = 8;
 
 /// What a change sets in motion.
 #[derive(Default)]
@@ -88,19 +87,24 @@ fn concerned<'t>(
     let changed: Vec<&Attribute> =
         differences.iter().map(|difference| difference.attribute()).chain(all).collect();
 
-    let mut near =
-        [twin].into_iter().chain(reclassified).flat_map(|it| listeners.near(it, &changed, &tenant.rules));
-    let mut keys: Vec<Uuid> = near.by_ref().take(FEW + 1).collect();
-    match (keys.len() > FEW && reclassified.is_none()).then(|| audience(state, tenant, twin)).flatten() {
-        // Whichever of the two lists is shorter is walked to its end.
-        Some(audience) => {
-            let theirs = || audience.iter().filter_map(|user| listeners.owned_by(*user));
-            keys.extend(near.by_ref().take(theirs().map(OrdSet::len).sum()));
-            if near.next().is_some() {
-                keys = theirs().flatten().copied().collect();
-            }
-        }
-        None => keys.extend(near),
+    let states: Vec<_> = [twin]
+        .into_iter()
+        .chain(reclassified)
+        .map(|state| Changed::new(state, &changed, &tenant.rules))
+        .collect();
+    let near = |hooks: &Hooks, most| {
+        states.iter().flat_map(|state| hooks.near(state)).take(most).collect::<Vec<Uuid>>()
+    };
+    let mut keys = near(&listeners.everyones, FEW + 1);
+    if keys.len() > FEW {
+        keys = match audience(state, tenant, [twin].into_iter().chain(reclassified)) {
+            Some(users) => users
+                .iter()
+                .filter_map(|user| listeners.by_owner.get(user))
+                .flat_map(|own| near(own, usize::MAX))
+                .collect(),
+            None => near(&listeners.everyones, usize::MAX),
+        };
     }
     keys.sort_unstable();
     keys.dedup();
@@ -118,10 +122,14 @@ fn concerned<'t>(
     keys.into_iter().filter_map(|key| listeners.get(key)).filter(may_match).collect()
 }
 
-/// Everyone who could have a route to the twin, unless a role or all members do.
-fn audience(state: &State, tenant: &Tenant, twin: &Twin) -> Option<BTreeSet<UserId>> {
+/// Everyone who could have a route to one of the twins, unless a role or all members do.
+fn audience<'t>(
+    state: &State,
+    tenant: &Tenant,
+    twins: impl Iterator<Item = &'t Twin>,
+) -> Option<BTreeSet<UserId>> {
     let mut users: BTreeSet<_> = state.admins.iter().copied().collect();
-    for subject in tenant.rules.audience(twin) {
+    for subject in twins.flat_map(|twin| tenant.rules.audience(twin)) {
         let uuid = subject.uuid()?;
         users.insert(UserId(uuid));
         users.extend(tenant.groups.get(&GroupId(uuid)).into_iter().flat_map(|group| &group.members));

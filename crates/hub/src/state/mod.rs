@@ -6,6 +6,7 @@
 mod apply;
 mod aspects;
 mod change;
+mod hooks;
 mod index;
 mod listeners;
 mod load;
@@ -15,6 +16,7 @@ mod select;
 use std::sync::Arc;
 
 pub(crate) use change::{Change, TenantChange};
+pub(crate) use hooks::{Changed, Hooks};
 use imbl::{OrdMap, OrdSet};
 pub(crate) use index::Twins;
 pub(crate) use load::load;

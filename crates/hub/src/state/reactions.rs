@@ -6,7 +6,8 @@ use imbl::{OrdMap, OrdSet};
 use twinward_model::{Iri, UserId};
 use uuid::Uuid;
 
-use super::listeners::{Listeners, toggle_in};
+use super::hooks::toggle_in;
+use super::listeners::Listeners;
 use crate::Progress;
 use crate::reactions::{Armed, Listener};
 
