@@ -14,8 +14,8 @@ use crate::Settings;
 use crate::reader::Scene;
 use crate::state::{Change, Changed, Hooks, State, Tenant, TenantChange};
 
-/// With more listeners near a twin than this, it pays to ask first who has a route to it.
-const FEW: usize = 8;
+/// With this many listeners near a twin, it pays to ask first who has a route to it.
+const MANY: usize = 8;
 
 /// What a change sets in motion.
 #[derive(Default)]
@@ -92,19 +92,20 @@ fn concerned<'t>(
         .chain(reclassified)
         .map(|state| Changed::new(state, &changed, &tenant.rules))
         .collect();
-    let near = |hooks: &Hooks, most| {
-        states.iter().flat_map(|state| hooks.near(state)).take(most).collect::<Vec<Uuid>>()
+    let near = |hooks: &Hooks, keys: &mut Vec<Uuid>, enough| {
+        states.iter().for_each(|state| hooks.near(state, keys, enough))
     };
-    let mut keys = near(&listeners.everyones, FEW + 1);
-    if keys.len() > FEW {
-        keys = match audience(state, tenant, [twin].into_iter().chain(reclassified)) {
+    let mut keys = Vec::new();
+    near(&listeners.everyones, &mut keys, MANY);
+    if keys.len() >= MANY {
+        keys.clear();
+        match audience(state, tenant, [twin].into_iter().chain(reclassified)) {
             Some(users) => users
                 .iter()
                 .filter_map(|user| listeners.by_owner.get(user))
-                .flat_map(|own| near(own, usize::MAX))
-                .collect(),
-            None => near(&listeners.everyones, usize::MAX),
-        };
+                .for_each(|own| near(own, &mut keys, usize::MAX)),
+            None => near(&listeners.everyones, &mut keys, usize::MAX),
+        }
     }
     keys.sort_unstable();
     keys.dedup();

@@ -4,8 +4,9 @@
 //! range of values of one attribute, a change of one attribute, or none. This only proposes, and decides nothing.
 
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+use std::sync::Arc;
 
-use imbl::{OrdMap, OrdSet};
+use imbl::{HashMap, OrdMap, OrdSet};
 use twinward_model::query::{IndexKey, Probe, Watch};
 use twinward_model::{Attribute, Domain, Iri, Twin};
 use twinward_policy::Rules;
@@ -25,7 +26,7 @@ const ANY: Tag = 0;
 
 /// By place and type. A place is an id, a domain or a scope, with all below it.
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Hooks(OrdMap<(Tag, Tag), Gates>);
+pub(crate) struct Hooks(HashMap<(Tag, Tag), Arc<Gates>>);
 
 #[derive(Debug, Clone, Default)]
 struct Gates {
@@ -69,10 +70,17 @@ impl<'a> Changed<'a> {
 }
 
 impl Hooks {
-    /// The listeners that the twin could concern, some of them twice.
-    pub(crate) fn near<'a>(&'a self, changed: &'a Changed<'_>) -> impl Iterator<Item = Uuid> {
-        let hooks = changed.places.iter().flat_map(|place| changed.types.iter().map(|name| (*place, *name)));
-        hooks.filter_map(|hook| self.0.get(&hook)).flat_map(|gates| gates.passed(changed))
+    /// Adds the listeners that the twin could concern, some of them twice, but stops soon after there are `enough`.
+    pub(crate) fn near(&self, changed: &Changed<'_>, found: &mut Vec<Uuid>, enough: usize) {
+        for place in &changed.places {
+            for name in &changed.types {
+                if found.len() < enough
+                    && let Some(gates) = self.0.get(&(*place, *name))
+                {
+                    gates.pass(changed, found, enough);
+                }
+            }
+        }
     }
 
     pub(super) fn is_empty(&self) -> bool {
@@ -87,21 +95,16 @@ impl Hooks {
             .filter(|probe| is_gate(probe, hooks.len()))
             .min_by_key(|probe| probe.ranges.iter().any(|(first, last)| first != last));
         for hook in hooks {
-            edit_under(
-                &mut self.0,
-                hook,
-                |gates| gates.file(listener, probe.as_ref(), is_present),
-                Gates::is_empty,
-            );
+            let gates = Arc::make_mut(self.0.entry(hook).or_default());
+            gates.file(listener, probe.as_ref(), is_present);
+            if gates.on_change.is_empty() && gates.on_value.is_empty() {
+                self.0.remove(&hook);
+            }
         }
     }
 }
 
 impl Gates {
-    fn is_empty(&self) -> bool {
-        self.on_change.is_empty() && self.on_value.is_empty()
-    }
-
     fn file(&mut self, Listener { key, watch, .. }: &Listener, probe: Option<&Probe>, is_present: bool) {
         let Some(Probe { attribute, ranges }) = probe else {
             let names = watch
@@ -116,21 +119,20 @@ impl Gates {
         edit_under(&mut self.on_value, attribute.clone(), file, |own| own.listeners().next().is_none());
     }
 
-    fn passed<'a>(&'a self, changed: &'a Changed<'_>) -> impl Iterator<Item = Uuid> {
-        let by_change =
-            changed.attributes.iter().filter_map(|name| self.on_change.get(name)).flatten().copied();
-        let gated = changed
-            .twin
-            .attributes
-            .iter()
-            .filter_map(|attribute| Some((attribute, self.on_value.get(&attribute.name)?)));
-        by_change.chain(gated.flat_map(|(attribute, ranges)| {
+    fn pass(&self, changed: &Changed<'_>, found: &mut Vec<Uuid>, enough: usize) {
+        for listeners in changed.attributes.iter().filter_map(|name| self.on_change.get(name)) {
+            found.extend(listeners.iter().take(enough));
+        }
+        for attribute in changed.twin.attributes.iter() {
+            let Some(ranges) = self.on_value.get(&attribute.name).filter(|_| found.len() < enough) else {
+                continue;
+            };
             // Hiding can only take a match away, but blurring can make one.
             match changed.rules.keys_as_seen(changed.twin, attribute) {
-                Some(keys) => keys.iter().flat_map(|key| ranges.holding(key)).collect::<Vec<_>>(),
-                None => ranges.listeners().collect(),
+                Some(keys) => keys.iter().for_each(|key| ranges.holding(key, found, enough)),
+                None => found.extend(ranges.listeners().take(enough)),
             }
-        }))
+        }
     }
 }
 
@@ -148,9 +150,9 @@ impl Ranges {
         self.exactly.iter().chain(&self.from).chain(&self.up_to).map(|(.., listener)| *listener)
     }
 
-    /// The listeners of the ranges that hold the key.
-    fn holding(&self, key: &IndexKey) -> Vec<Uuid> {
-        let (floor, ceiling, mut listeners) = (key.floor(), key.ceiling(), Vec::new());
+    /// Adds the listeners of the ranges that hold the key.
+    fn holding(&self, key: &IndexKey, found: &mut Vec<Uuid>, enough: usize) {
+        let (floor, ceiling) = (key.floor(), key.ceiling());
         for (ranges, first, last) in
             [(&self.exactly, key, key), (&self.from, &floor, key), (&self.up_to, key, &ceiling)]
         {
@@ -158,12 +160,13 @@ impl Ranges {
             let start = (first.clone(), floor.clone(), Uuid::nil());
             if ranges.get_next(&start).is_some_and(|(end, ..)| end <= last) {
                 let near = ranges.range(start..).take_while(|(end, ..)| end <= last);
-                listeners.extend(
-                    near.filter(|(one, other, _)| key <= one.max(other)).map(|(.., listener)| *listener),
+                found.extend(
+                    near.filter(|(one, other, _)| key <= one.max(other))
+                        .map(|(.., listener)| listener)
+                        .take(enough),
                 );
             }
         }
-        listeners
     }
 }
 

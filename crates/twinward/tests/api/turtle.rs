@@ -5,7 +5,7 @@ use std::process::{Command, Stdio};
 
 use serde_json::{Value, json};
 
-use crate::support::{Client, Server, avatar, rule, update};
+use crate::support::{Client, PASSWORD, Server, avatar, rule, twinward, update};
 
 const CAR: &str = "http://x.test/car";
 const PREFIXES: &str = "@prefix : <http://x.test/> . @prefix iot: <http://orange-labs.fr/fog/ont/iot.owl#> .
@@ -154,5 +154,30 @@ fn an_independent_parser_reads_the_output_and_finds_nothing_forged() {
         assert_eq!(count("<http://x.test/car> <http://orange-labs.fr/fog/ont/iot.owl#owner>"), 1);
         assert_eq!((count("<urn:a>"), count("<http://orange-labs.fr/fog/ont/iot.owl#odd.>")), (0, 6));
         assert_eq!(triples.matches("iot.owl#attribute>").count(), placeholders, "{triples}");
+    }
+}
+
+#[test]
+fn an_import_reports_a_thing_without_an_iri_even_beside_a_schema() {
+    let (server, folder) = (Server::start(), tempfile::tempdir().unwrap());
+    let file = folder.path().join("rooms.ttl");
+    let text = "@prefix : <urn:x:> . @prefix owl: <http://www.w3.org/2002/07/owl#> .
+        :Room a owl:Class . [] a owl:AllDisjointClasses . :hall a :Room .";
+    for (more, is_whole) in [("", true), ("[] a :Lamp .", false)] {
+        std::fs::write(&file, format!("{text} {more}")).unwrap();
+        let flags = [
+            "import",
+            "--url",
+            &server.url,
+            "--user",
+            "admin",
+            "--password",
+            PASSWORD,
+            "--existing",
+            "update",
+        ];
+        let output = twinward().args(flags).arg(&file).output().unwrap();
+        assert_eq!(output.status.success(), is_whole, "{output:?}");
+        assert_eq!(String::from_utf8_lossy(&output.stderr).contains("needs an IRI"), !is_whole);
     }
 }
