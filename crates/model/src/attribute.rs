@@ -6,6 +6,8 @@ use crate::input::NULL;
 use crate::json;
 use crate::{DateTime, Geometry, Iri, Names, Timestamp, Value};
 
+const WORD_BYTES: usize = 16;
+
 /// The NGSI-LD type of an attribute.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Kind {
@@ -280,10 +282,11 @@ impl Attributes {
         self.0 = exact;
         for attribute in &mut self.0 {
             attribute.name.intern(names);
-            if let (Kind::Relationship | Kind::VocabProperty, Value::Text(target)) =
-                (attribute.kind, &mut attribute.value)
+            // Targets, terms and short words such as states mostly recur.
+            if let Value::Text(text) = &mut attribute.value
+                && (attribute.kind != Kind::Property || text.len() <= WORD_BYTES)
             {
-                names.intern(target);
+                names.intern(text);
             }
             let Some(details) = &mut attribute.details else { continue };
             let iris =

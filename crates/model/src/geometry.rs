@@ -28,8 +28,7 @@ impl Geometry {
         let shape = shape(json)?;
         let bounds =
             shape.bounding_rect().ok_or_else(|| Invalid::new("has no position").at("coordinates"))?;
-        // The clone has no spare capacity, which over a million twins is worth the copy.
-        Ok(Self { json: value::raw(json)?.clone(), bounds, positions: shape.coords_count() })
+        Ok(Self { json: value::raw(json)?, bounds, positions: shape.coords_count() })
     }
 
     /// The point at a longitude and a latitude.

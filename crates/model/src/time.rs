@@ -68,7 +68,10 @@ fn micros(duration: Duration) -> i64 {
 }
 
 /// A timestamp that remembers how many decimals it was written with, so that it reads back as sent.
+///
+/// It is packed because every twin, and every attribute with details, has room for some.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[repr(Rust, packed)]
 pub struct DateTime {
     at: Timestamp,
     decimals: u8,
@@ -128,7 +131,7 @@ impl fmt::Display for DateTime {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         // Clamped to four-digit years, which are all that can be read back.
         let civil = EPOCH
-            .saturating_add(jiff::SignedDuration::from_micros(self.at.0))
+            .saturating_add(jiff::SignedDuration::from_micros(self.at().0))
             .max(jiff::civil::DateTime::ZERO);
         write!(formatter, "{civil:.*}Z", usize::from(self.decimals))
     }

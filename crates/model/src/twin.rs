@@ -200,3 +200,14 @@ pub trait Entity {
     /// When it is deleted.
     fn expires_at(&self) -> Option<DateTime>;
 }
+
+#[cfg(all(test, target_pointer_width = "64"))]
+mod tests {
+    use super::*;
+
+    /// A few bytes more would move each into the allocator's next size class.
+    #[test]
+    fn twins_and_attributes_stay_small() {
+        assert_eq!((size_of::<Twin>(), size_of::<Attribute>()), (176, 56));
+    }
+}
