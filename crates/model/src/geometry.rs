@@ -18,8 +18,15 @@ const TYPES: [&str; 6] = ["Point", "MultiPoint", "LineString", "MultiLineString"
 #[derive(Debug)]
 pub struct Geometry {
     json: Box<RawValue>,
-    bounds: Rect,
-    positions: usize,
+    extent: Extent,
+}
+
+/// Most geometries are points, which need no room for a box.
+#[derive(Debug)]
+enum Extent {
+    Point(Coord),
+    /// The bounds, and the number of positions.
+    Wider(Box<(Rect, usize)>),
 }
 
 impl Geometry {
@@ -28,7 +35,11 @@ impl Geometry {
         let shape = shape(json)?;
         let bounds =
             shape.bounding_rect().ok_or_else(|| Invalid::new("has no position").at("coordinates"))?;
-        Ok(Self { json: value::raw(json)?, bounds, positions: shape.coords_count() })
+        let extent = match shape.coords_count() {
+            1 => Extent::Point(bounds.min()),
+            positions => Extent::Wider(Box::new((bounds, positions))),
+        };
+        Ok(Self { json: value::raw(json)?, extent })
     }
 
     /// The point at a longitude and a latitude.
@@ -38,7 +49,7 @@ impl Geometry {
 
     /// The longitude and latitude of the centroid.
     pub fn centre(&self) -> Result<(f64, f64), Invalid> {
-        Ok(self.shape()?.centroid().map_or(self.bounds.center().x_y(), Point::x_y))
+        Ok(self.shape()?.centroid().map_or(self.bounds().center().x_y(), Point::x_y))
     }
 
     /// Metres to the closest point of `other`.
@@ -57,7 +68,7 @@ impl Geometry {
     }
 
     fn compare<T>(&self, other: &Self, compare: fn(&Shape, &Shape) -> T) -> Result<T, Invalid> {
-        if self.positions.saturating_mul(other.positions) > limits::POSITION_PAIRS {
+        if self.positions().saturating_mul(other.positions()) > limits::POSITION_PAIRS {
             return Err(Invalid::TooComplex(format!(
                 "the geometries have over {} pairs of positions",
                 limits::POSITION_PAIRS
@@ -81,16 +92,22 @@ impl Geometry {
     }
 
     pub(crate) fn bounds(&self) -> Rect {
-        self.bounds
+        match &self.extent {
+            Extent::Point(point) => Rect::new(*point, *point),
+            Extent::Wider(wider) => wider.0,
+        }
     }
 
     pub(crate) fn positions(&self) -> usize {
-        self.positions
+        match &self.extent {
+            Extent::Point(_) => 1,
+            Extent::Wider(wider) => wider.1,
+        }
     }
 
     pub(crate) fn shape(&self) -> Result<Shape, Invalid> {
-        if self.positions == 1 {
-            return Ok(Point::from(self.bounds.min()).into());
+        if let Extent::Point(point) = self.extent {
+            return Ok(Point::from(point).into());
         }
         shape(&json::parse(self.json.get().as_bytes()).map_err(|error| Invalid::new(error.to_string()))?)
     }

@@ -12,36 +12,17 @@
 #[expect(dead_code, unused_imports, reason = "the benchmark needs only part of the tests' support")]
 #[path = "../tests/api/support/mod.rs"]
 mod support;
-
-use std::time::{Duration, Instant};
+mod timing;
 
 use serde_json::{Value, json};
 use support::{Client, Receiver, Server, blur, rule};
+use timing::compare;
 use twinward_model::DateTime;
 
 const TWINS: usize = 1000;
 const SUBSCRIPTIONS: usize = 10_000;
 const SLOWDOWN_LIMIT: f64 = 1.2;
 const HISTORY_COST_LIMIT: f64 = 2.0;
-
-fn time(work: impl FnOnce()) -> Duration {
-    let started = Instant::now();
-    work();
-    started.elapsed()
-}
-
-/// The median time on each of two sides, which take turns so that noise hits both.
-fn compare(what: &str, rounds: usize, limit: f64, work: impl Fn(usize, usize)) {
-    let times: Vec<_> = (0..rounds).map(|round| [0, 1].map(|side| time(|| work(side, round)))).collect();
-    let [first, second] = [0, 1].map(|side| {
-        let mut own: Vec<_> = times.iter().map(|pair| pair[side]).collect();
-        own.sort();
-        own[rounds / 2]
-    });
-    let ratio = second.as_secs_f64() / first.as_secs_f64();
-    println!("{what} | {first:.2?} | {second:.2?} | {ratio:.2}");
-    assert!(ratio < limit, "that is {limit} times or more");
-}
 
 fn meter(number: usize, reading: usize) -> Value {
     json!({

@@ -11,12 +11,14 @@
 #[expect(dead_code, unused_imports, reason = "the benchmark needs only part of the tests' support")]
 #[path = "../tests/api/support/mod.rs"]
 mod support;
+mod timing;
 
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
 use support::{Client, Server, blur, rule};
+use timing::compare;
 
 const TYPES: usize = 20;
 const TWINS_PER_DISTRICT: usize = 1000;
@@ -141,7 +143,7 @@ fn report(server: &Server, callers: &[Caller], size: usize) {
     }
 }
 
-/// Compares a page under a five-statement ACL with the same page under none, by turns, so that noise hits both.
+/// Compares a page under a five-statement ACL with the same page under none.
 fn report_acl(server: &Server, size: usize) {
     let (admin, reader) = (server.admin(), server.user(&format!("reader{size}"), "USER"));
     let crew = admin.group("crew", &[&reader]);
@@ -160,16 +162,11 @@ fn report_acl(server: &Server, size: usize) {
     admin.post(&format!("/acl/{acl}/avatars"), json!({"avatar_iri": governed})).is(204);
     assert!(reader.values(&id(1))["address"].is_object() && reader.values(&id(2))["address"].is_null());
 
-    let rounds = (0..5).map(|_| {
-        ["Kind1", "Kind2"].map(|kind| median(&reader, &format!("type={kind}&limit=100"), governed.len()))
+    println!("Of {} twins | no ACL | five statements | ratio", governed.len());
+    compare("A page of 100", 1501, ACL_COST_LIMIT, |side, _| {
+        let page = reader.get(&format!("entities?type=Kind{}&limit=100&count=true", side + 1)).is(200);
+        assert_eq!(page.header("NGSILD-Results-Count"), governed.len().to_string());
     });
-    let [plain, masked] = rounds.reduce(|best, next| [best[0].min(next[0]), best[1].min(next[1])]).unwrap();
-    let ratio = masked.as_secs_f64() / plain.as_secs_f64();
-    println!(
-        "A page of 100 of {}: {plain:.2?} with no ACL, {masked:.2?} with one; {ratio:.2} times",
-        governed.len()
-    );
-    assert!(ratio <= ACL_COST_LIMIT, "an ACL costs more than {ACL_COST_LIMIT} times");
     admin.send("DELETE", &format!("/acl/{acl}/avatars"), json!({"avatar_iri": governed}).to_string()).is(204);
 }
 
