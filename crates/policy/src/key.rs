@@ -30,21 +30,27 @@ pub enum KeyScope {
 }
 
 impl KeyLimits {
+    fn unlimited(standing: &Standing) -> Self {
+        Self { standing: standing.clone(), actions: None, domains: None }
+    }
+
+    /// Whether these limits allow all of `actions`; `None` stands for every action.
+    fn allow(&self, actions: Option<&BTreeSet<(Resource, Action)>>) -> bool {
+        self.actions.as_ref().is_none_or(|own| actions.is_some_and(|actions| actions.is_subset(own)))
+    }
+
+    /// Whether these limits reach all of `domains`; `None` stands for every domain.
+    fn reach(&self, domains: Option<&[Domain]>) -> bool {
+        let Some(own) = &self.domains else { return true };
+        domains.is_some_and(|all| all.iter().all(|inner| own.iter().any(|outer| outer.contains(inner))))
+    }
+
     /// Whether these limits allow all that `other` does.
     fn contain(&self, other: &Self) -> bool {
-        let reaches = |own: &Vec<Domain>| {
-            other
-                .domains
-                .as_ref()
-                .is_some_and(|all| all.iter().all(|inner| own.iter().any(|outer| outer.contains(inner))))
-        };
         (self.standing.is_admin()
             || other.standing.roles.is_subset(&self.standing.roles) && self.standing.spans(&other.standing))
-            && self
-                .actions
-                .as_ref()
-                .is_none_or(|own| other.actions.as_ref().is_some_and(|it| it.is_subset(own)))
-            && self.domains.as_ref().is_none_or(reaches)
+            && self.allow(other.actions.as_ref())
+            && self.reach(other.domains.as_deref())
     }
 }
 
@@ -67,7 +73,7 @@ impl KeyScope {
 impl Access<'_> {
     /// Whether the caller may see or steer something that runs under `limits`, or with `None` under a password.
     pub fn may_steer(&self, limits: Option<&KeyLimits>) -> Result<(), Refusal> {
-        let unlimited = KeyLimits { standing: self.caller.standing().clone(), actions: None, domains: None };
+        let unlimited = KeyLimits::unlimited(self.caller.standing());
         if self.caller.key().is_none_or(|own| own.contain(limits.unwrap_or(&unlimited))) {
             Ok(())
         } else {
@@ -79,9 +85,8 @@ impl Access<'_> {
     pub fn mint_key(&self, scopes: &[KeyScope], domains: Option<Vec<Domain>>) -> Result<KeyLimits, Refusal> {
         self.member()?;
         self.door(Resource::AccessKey, Action::Create)?;
-        let unlimited =
-            || KeyLimits { standing: self.caller.standing().clone(), actions: None, domains: None };
-        let mut key = self.caller.key().cloned().unwrap_or_else(unlimited);
+        let mut key =
+            self.caller.key().cloned().unwrap_or_else(|| KeyLimits::unlimited(self.caller.standing()));
         let (mut roles, mut actions) = (BTreeSet::new(), BTreeSet::new());
         for scope in scopes {
             match scope {
@@ -98,15 +103,13 @@ impl Access<'_> {
             key.standing.roles = roles;
         }
         if !actions.is_empty() {
-            if key.actions.as_ref().is_some_and(|own| !actions.is_subset(own)) {
+            if !key.allow(Some(&actions)) {
                 return Err(Refusal::Wider("the key would allow an action that yours does not"));
             }
             key.actions = Some(actions);
         }
         if let Some(domains) = domains {
-            let within =
-                |own: &Vec<Domain>| domains.iter().all(|inner| own.iter().any(|outer| outer.contains(inner)));
-            if !key.domains.as_ref().is_none_or(within) {
+            if !key.reach(Some(&domains)) {
                 return Err(Refusal::Wider("the key would reach a domain that yours does not"));
             }
             key.domains = Some(domains).filter(|domains| !domains.contains(&Domain::ROOT));
