@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use twinward_model::history::{Clock, Entry, Series, Stamp, Window};
 use twinward_model::input::Body;
-use twinward_model::{Attribute, Edit, Instances, Invalid, Iri, Timestamp, Twin, TwinRef};
+use twinward_model::{Attribute, Edit, Instances, Invalid, Iri, Timestamp, TwinRef};
 use twinward_policy::{Operation, Recollection};
 use twinward_store::{Entries, Write};
 
@@ -135,16 +135,11 @@ fn find_instance(
     found.ok_or_else(|| Error::NotFound(format!("the attribute {name} has no instance {instance_id}")))
 }
 
-impl<'a> Scene<'a> {
-    fn rewritable<'s>(
-        &self,
-        id: &Iri,
-        series: impl IntoIterator<Item = &'s Series>,
-    ) -> Result<&'a Twin, Error> {
+impl Scene<'_> {
+    fn rewritable<'s>(&self, id: &Iri, series: impl IntoIterator<Item = &'s Series>) -> Result<(), Error> {
         let name = TwinRef::Id(id.clone());
         let twin = self.stored_twin(&name)?;
-        self.access.decide_rewriting(twin, series).map_err(|refusal| self.refuse(&name, twin, refusal))?;
-        Ok(twin)
+        self.access.decide_rewriting(twin, series).map_err(|refusal| self.refuse(&name, twin, refusal))
     }
 
     fn upsert_history(&self, id: Iri, mut body: Body, instances: Vec<Attribute>) -> Decided<Outcome> {
