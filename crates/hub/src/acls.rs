@@ -12,20 +12,29 @@ use crate::users::check_text;
 use crate::{Error, Hub, Page, Paging, Reader, Session};
 
 impl Hub {
-    /// Creates an ACL. If it has a target, it governs from this moment, and the caller must administer that.
-    pub async fn create_acl(&self, session: &Session, text: AclText) -> Result<AclId, Error> {
+    /// Creates an ACL, and returns its id and warnings. If it has a target, it governs from this moment, and the
+    /// caller must administer that.
+    pub async fn create_acl(&self, session: &Session, text: AclText) -> Result<(AclId, Vec<String>), Error> {
         let acl = compile(AclId(Uuid::new_v4()), session.require_user()?, text)?;
+        let warnings = self.reader(session)?.scene().warnings_on(&acl);
         self.write(session, |scene| {
             scene.access.may_make_shared_rule()?;
             scene.may_govern_target(&acl)?;
-            Ok((acl.source.id, vec![scene.put_acl(acl)]))
+            Ok(((acl.source.id, warnings), vec![scene.put_acl(acl)]))
         })
         .await
     }
 
-    /// Replaces what an ACL says. The caller must administer all that it governs, before and after.
-    pub async fn replace_acl(&self, session: &Session, id: AclId, text: AclText) -> Result<(), Error> {
+    /// Replaces what an ACL says, and returns its warnings. The caller must administer all that it governs, before
+    /// and after.
+    pub async fn replace_acl(
+        &self,
+        session: &Session,
+        id: AclId,
+        text: AclText,
+    ) -> Result<Vec<String>, Error> {
         let mut acl = compile(id, session.require_user()?, text)?;
+        let warnings = self.reader(session)?.scene().warnings_on(&acl);
         self.write(session, move |scene| {
             acl.source.maker = scene.editable_acl(id)?.source.maker;
             scene.may_govern_target(&acl)?;
@@ -42,7 +51,7 @@ impl Hub {
                 )
                 .into());
             }
-            Ok(((), vec![scene.put_acl(acl)]))
+            Ok((warnings, vec![scene.put_acl(acl)]))
         })
         .await
     }
@@ -106,6 +115,10 @@ impl Reader {
 }
 
 impl<'a> Scene<'a> {
+    fn warnings_on(&self, acl: &Acl) -> Vec<String> {
+        acl.warnings(&self.tenant.rules.roles)
+    }
+
     /// An ACL's id is random, so knowing that one exists tells nothing about it.
     fn acl(&self, id: AclId) -> Result<&'a Arc<Acl>, Error> {
         self.tenant

@@ -12,6 +12,7 @@ use twinward_model::{Edit, Invalid, TenantName, UserId};
 use uuid::Uuid;
 
 use crate::reactions::Courier;
+use crate::reader::Scene;
 use crate::state::{Change, State, TenantChange};
 use crate::{Hub, Message, Notification, Reader, tasks};
 
@@ -107,35 +108,49 @@ impl Hub {
 }
 
 impl State {
-    /// Ends for good the user's reactions and tasks that rest on keys whose ids `is_revoked` accepts.
+    /// Ends for good the user's reactions, tasks and invitations whose tenant and keys `is_revoked` accepts.
     ///
     /// It is written down now, because a revocation is forgotten once its key has expired.
-    pub(crate) fn end_mandates(&self, user: UserId, is_revoked: impl Fn(&[String]) -> bool) -> Vec<Change> {
+    pub(crate) fn end_mandates(
+        &self,
+        user: UserId,
+        is_revoked: impl Fn(&TenantName, &[String]) -> bool,
+    ) -> Vec<Change> {
         let mut changes = Vec::new();
         for (name, tenant) in &self.tenants {
             let reactions =
-                tenant.reactions.owned_by(user).filter(|armed| is_revoked(&armed.reaction.keys()));
+                tenant.reactions.owned_by(user).filter(|armed| is_revoked(name, &armed.reaction.keys()));
             changes.extend(reactions.flat_map(|armed| armed.stop(name, tenant)));
             let tasks = tenant.tasks.values().filter(|task| {
-                task.owner() == user && task.is_running() && is_revoked(&task.mandate.lineage)
+                task.owner() == user && task.is_running() && is_revoked(name, &task.mandate.lineage)
             });
-            changes.extend(
-                tasks
-                    .flat_map(|task| task.failed("its credential was revoked"))
-                    .map(|change| Change::In(name.clone(), change)),
-            );
+            let invitations = tenant
+                .invitations
+                .values()
+                .filter(|it| it.issuer() == user && is_revoked(name, &it.mandate.lineage));
+            let ended = tasks.flat_map(|task| task.failed("its credential was revoked"));
+            let ended =
+                ended.chain(invitations.map(|invitation| TenantChange::EraseInvitation(invitation.id)));
+            changes.extend(ended.map(|change| Change::In(name.clone(), change)));
         }
         changes
     }
+}
 
-    pub(crate) fn erase_work_of(&self, user: UserId) -> Vec<Change> {
-        let mut changes = Vec::new();
-        for (name, tenant) in &self.tenants {
-            changes.extend(tenant.reactions.owned_by(user).flat_map(|armed| armed.erasure(name)));
-            let tasks = tenant.tasks.values().filter(|task| task.owner() == user);
-            changes
-                .extend(tasks.flat_map(|task| task.erasure()).map(|change| Change::In(name.clone(), change)));
-        }
-        changes
+impl Scene<'_> {
+    /// Erases the user's reactions, tasks and invitations in this tenant.
+    pub(crate) fn erase_work_of(&self, user: UserId) -> impl Iterator<Item = Change> {
+        let tasks = self
+            .tenant
+            .tasks
+            .values()
+            .filter(move |task| task.owner() == user)
+            .flat_map(|task| task.erasure());
+        let invitations =
+            self.tenant.invitations.values().filter(move |invitation| invitation.issuer() == user);
+        let erased = tasks.chain(invitations.map(|invitation| TenantChange::EraseInvitation(invitation.id)));
+        let reactions =
+            self.tenant.reactions.owned_by(user).flat_map(|armed| armed.erasure(self.tenant_name()));
+        reactions.chain(erased.map(|change| self.here(change)))
     }
 }

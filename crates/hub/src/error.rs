@@ -16,6 +16,12 @@ pub enum Error {
         /// How long until the next attempt is allowed.
         seconds: u64,
     },
+    /// The caller has sent more than their share of requests.
+    #[error("too many requests; try again in {seconds} seconds")]
+    RateLimited {
+        /// How long until the next one is allowed.
+        seconds: u64,
+    },
     /// The decision said no.
     #[error(transparent)]
     Refused(#[from] Refusal),
@@ -37,7 +43,7 @@ pub enum Error {
     /// A remote context cannot be loaded.
     #[error("{0}")]
     ContextUnavailable(String),
-    /// The write was not committed, through no fault of the caller.
+    /// The request could not be served, through no fault of the caller.
     #[error("{0}")]
     Unavailable(String),
     /// A defect, or a failure of the system below.
@@ -85,6 +91,9 @@ pub enum OpenError {
     /// The data cannot be opened.
     #[error(transparent)]
     Store(#[from] twinward_store::Error),
+    /// The key to the database's secrets cannot be had.
+    #[error("cannot use the secret key file {0}: {1}")]
+    SecretKey(std::path::PathBuf, String),
     /// Setting up failed; most likely the first password is unfit.
     #[error(transparent)]
     Setup(#[from] Error),

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use twinward_model::{GroupId, Header, Invalid, TwinRef, UserId};
 use twinward_policy::{Selector, Subject};
+use uuid::Uuid;
 
 use crate::reader::Scene;
 use crate::state::{Change, TenantChange};
@@ -24,6 +25,16 @@ pub struct Group {
     pub description: String,
     /// The members.
     pub members: BTreeSet<UserId>,
+    /// The provider whose tokens say who its members are. No user made such a group.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub provider: Option<Uuid>,
+}
+
+impl Group {
+    pub(crate) fn of_provider(provider: Uuid, id: GroupId, name: String) -> Self {
+        let (description, members) = (String::new(), BTreeSet::new());
+        Self { id, maker: UserId(provider), name, description, members, provider: Some(provider) }
+    }
 }
 
 /// A group to create.
@@ -48,8 +59,9 @@ impl Hub {
         self.write(session, move |scene| {
             let maker = scene.access.may_make_shared_rule()?;
             scene.check_members(&members)?;
-            let id = GroupId(uuid::Uuid::new_v4());
-            let mut changes = vec![scene.put_group(Group { id, maker, name, description, members })];
+            let id = GroupId(Uuid::new_v4());
+            let mut changes =
+                vec![scene.put_group(Group { id, maker, name, description, members, provider: None })];
             changes.extend(scene.rewrite_headers(&twins, |old| Header { group: Some(id), ..*old })?);
             Ok((id, changes))
         })
@@ -82,6 +94,9 @@ impl Hub {
     ) -> Result<(), Error> {
         self.write(session, move |scene| {
             let group = scene.editable_group(id)?;
+            if group.provider.is_some() {
+                return Err(Error::Conflict("this group's members are those whom its provider names"));
+            }
             scene.check_members(&added)?;
             let members = &(&group.members | &added) - &removed;
             Ok(((), vec![scene.put_group(Group { members, ..group.clone() })]))
@@ -108,11 +123,12 @@ impl Hub {
 impl Reader {
     /// One group that the caller made, belongs to or administers.
     pub fn group(&self, id: GroupId) -> Result<Group, Error> {
-        self.scene().visible_group(id).cloned()
+        let scene = self.scene();
+        scene.visible_group(id).map(|group| scene.with_members(group))
     }
 
     /// The UUIDs of the twins that have this security group and that the caller administers.
-    pub fn group_twins(&self, id: GroupId, paging: Paging) -> Result<Page<uuid::Uuid>, Error> {
+    pub fn group_twins(&self, id: GroupId, paging: Paging) -> Result<Page<Uuid>, Error> {
         let scene = self.scene();
         scene.visible_group(id)?;
         Ok(scene.overseen(Selector::InGroup(id), paging))
@@ -139,7 +155,17 @@ impl Scene<'_> {
         let mut groups: Vec<_> = self.tenant.groups.values().filter(|group| is_listed(group)).collect();
         groups.sort_by(|first, second| first.name.cmp(&second.name));
         let total = groups.len() as u64;
-        paging.cut(groups.into_iter().map(|group| Group::clone(group)), total)
+        paging.cut(groups.into_iter().map(|group| &**group), total).map(|group| self.with_members(group))
+    }
+
+    /// A provider's group shows those whose latest token named it.
+    fn with_members(&self, group: &Group) -> Group {
+        let Some(provider) = group.provider else { return group.clone() };
+        let users = self.tenant.members.iter().filter_map(|id| self.state.users.get(id));
+        let named = users.filter(|user| {
+            user.links.get(&provider).is_some_and(|it| it.attestation.groups.contains_key(&group.id))
+        });
+        Group { members: named.map(|user| user.id).collect(), ..group.clone() }
     }
 
     pub(crate) fn visible_group(&self, id: GroupId) -> Result<&Group, Error> {

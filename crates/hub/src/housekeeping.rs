@@ -26,8 +26,8 @@ impl Hub {
         }
     }
 
-    /// Deletes the twins and attributes whose `expiresAt` has passed, and forgets streams that have ended and
-    /// the revocations of keys that have expired anyway.
+    /// Deletes the twins and attributes whose `expiresAt` has passed, and forgets streams that have ended, invitations
+    /// that have expired, and the revocations and signing keys of tokens that have expired anyway.
     pub(crate) async fn remove_expired(&self) -> Result<(), Error> {
         while due(&self.current.load(), clock::now()).next().is_some() {
             let sweep = |state: &State, now| Ok(((), due(state, now).take(BATCH.into()).collect()));
@@ -86,9 +86,13 @@ fn due(state: &State, now: Timestamp) -> impl Iterator<Item = Change> {
             .streams
             .values()
             .filter(|stream| stream.feed().is_some_and(|feed| feed.is_closed()));
+        let invitations = tenant.invitations.values().filter(move |invitation| invitation.expires_at <= now);
         twins
+            .chain(invitations.map(|invitation| TenantChange::EraseInvitation(invitation.id)))
             .chain(ended.map(|stream| TenantChange::CloseStream(stream.key)))
             .map(|change| Change::In(name.clone(), change))
     });
-    in_tenants.chain(revocations.map(|(key, _)| Change::ForgetRevocation(key.clone())))
+    in_tenants
+        .chain(revocations.map(|(key, _)| Change::ForgetRevocation(key.clone())))
+        .chain(state.forgetting_signing_key(now))
 }

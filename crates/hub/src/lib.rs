@@ -9,51 +9,72 @@ mod background;
 mod clock;
 mod contexts;
 mod error;
+mod federation;
 mod groups;
 mod history;
 mod housekeeping;
 mod identity;
 mod labels;
+mod metrics;
 mod ontologies;
 mod outbound;
 mod permissions;
+mod providers;
 mod reactions;
 mod reader;
+mod roles;
 mod state;
 mod tasks;
 mod tenants;
 mod twins;
 mod users;
+mod vault;
 mod writer;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
 use arc_swap::ArcSwap;
 pub use aspects::{Aspect, AspectKind};
 pub use background::Apis;
-pub use contexts::{ContextInfo, ContextKind, Contexts};
+pub use contexts::{ContextInfo, ContextKind};
 pub use error::{Error, OpenError};
+pub use federation::{CertificateInfo, FederationInfo, Federator};
 pub use groups::{Group, NewGroup};
 pub use history::{Cut, History, HistoryWrite, Recall, Track};
-pub use identity::{Credential, KeyInfo, KeyRequest, Secret, Session, Whoami};
+pub use identity::{
+    ContextSigner, Credential, KeyInfo, KeyRequest, RevokedKey, Secret, Session, SigningKey, Whoami,
+    network_of,
+};
 pub use labels::{Label, LabelKind};
-pub use outbound::{Outbound, Reachable};
+pub use metrics::{Metrics, Series, Served, Stock, Traffic, Usage};
+pub use outbound::Reachable;
 pub use permissions::{PermissionChange, PermissionFilter, PermissionListing, SubjectInfo};
+pub use providers::{Authorization, Callback, Provider, ProviderClient, ProviderSettings};
 pub use reactions::{
     Endpoint, Message, Mqtt, News, Notification, Plan, Progress, Reaction, ReactionKind, Status, Stream,
     StreamEnd, Timing,
 };
 pub use reader::{Page, Paging, Reader};
 pub use tasks::{Task, TaskState};
+pub use tenants::TenantSettings;
 pub use twins::{AttributeUsage, Existing, HeaderChange, Outcome, Query, TwinWrite, TypeUsage};
+use twinward_model::context::Documents;
 use twinward_store::{Archive, Sqlite, Store};
-pub use users::{NewUser, Profile, UserInfo};
+pub use users::{
+    Departing, Invitation, NewInvitation, NewUser, PasswordChange, Profile, Registration, RoleChange,
+    UserChange, UserInfo,
+};
 
 use crate::background::Wakes;
-use crate::identity::{Keys, Passwords};
+use crate::contexts::Contexts;
+use crate::identity::Passwords;
+use crate::metrics::Meters;
+use crate::outbound::Outbound;
+use crate::providers::Discovery;
 use crate::state::State;
+use crate::vault::Vault;
 use crate::writer::Writer;
 
 /// The operator's choices.
@@ -86,6 +107,21 @@ impl Default for Settings {
     }
 }
 
+/// What a hub is opened with, besides its data.
+#[derive(Debug, Clone, Default)]
+pub struct Options {
+    /// The operator's choices.
+    pub settings: Settings,
+    /// The file with the key to the database's secrets; by default one in the data folder.
+    pub secret_key_file: Option<PathBuf>,
+    /// What the server may call.
+    pub reachable: Reachable,
+    /// JSON-LD contexts that need not be fetched, by URL.
+    pub contexts: Documents,
+    /// The operator's password if the data is new; by default a random one.
+    pub first_password: Option<Secret>,
+}
+
 /// A running store.
 pub struct Hub {
     settings: Settings,
@@ -94,29 +130,31 @@ pub struct Hub {
     writer: Writer,
     wakes: Wakes,
     contexts: Contexts,
-    keys: Keys,
+    outbound: Outbound,
+    discovery: Discovery,
+    meters: Meters,
     passwords: Passwords,
 }
 
 impl Hub {
-    /// Opens the data in `folder`.
-    ///
-    /// If the folder is new, the operator is created with `first_password` or a random one, which is returned.
-    pub async fn open(
-        folder: &Path,
-        settings: Settings,
-        contexts: Contexts,
-        first_password: Option<Secret>,
-    ) -> Result<(Self, Option<Secret>), OpenError> {
-        Self::with_store(Box::new(Sqlite::open(folder)?), settings, contexts, first_password).await
+    /// Opens the data in `folder`. If that is new, the operator is created and their password is returned.
+    pub async fn open(folder: &Path, options: Options) -> Result<(Self, Option<Secret>), OpenError> {
+        Self::with_store(Box::new(Sqlite::open(folder)?), folder, options).await
+    }
+
+    /// Whether the folder holds a database.
+    pub fn has_data(folder: &Path) -> bool {
+        Sqlite::exists(folder)
     }
 
     async fn with_store(
-        mut store: Box<dyn Store>,
-        settings: Settings,
-        contexts: Contexts,
-        first_password: Option<Secret>,
+        store: Box<dyn Store>,
+        folder: &Path,
+        options: Options,
     ) -> Result<(Self, Option<Secret>), OpenError> {
+        let Options { settings, secret_key_file, reachable, contexts, first_password } = options;
+        let mut store =
+            Box::new(Vault::open(store, &secret_key_file.unwrap_or_else(|| folder.join("twinward.key")))?);
         let passwords = Passwords::new()?;
         let mut first = None;
         let mut records = store.records()?;
@@ -126,18 +164,21 @@ impl Hub {
             records = store.records()?;
             first = Some(password);
         }
-        let (state, secrets, names) = state::load(&mut *store, records)?;
+        let (state, names) = state::load(&mut *store, records)?;
         let current = Arc::new(ArcSwap::from_pointee(state));
         let (archive, wakes) = (store.archive(), Wakes::new());
         let writer = Writer::start(store, Arc::clone(&current), names, settings, wakes.sender())?;
+        let outbound = Outbound::new(reachable);
         let hub = Self {
             settings,
             current,
             archive,
             writer,
             wakes,
-            contexts,
-            keys: Keys::new(&secrets)?,
+            contexts: Contexts::new(contexts, outbound.clone()),
+            discovery: Discovery::new(outbound.clone()),
+            outbound,
+            meters: Meters::new(),
             passwords,
         };
         hub.remove_expired().await?;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use twinward_model::{TenantName, Timestamp, Twin, TwinRef};
-use twinward_policy::{Access, Action, Caller, Operation, Refusal, Resource};
+use twinward_policy::{Access, Action, Caller, Member, Operation, Refusal, Resource, Standing};
 use twinward_store::Archive;
 
 use crate::identity::Mandate;
@@ -62,6 +62,14 @@ impl Paging {
 }
 
 impl<T> Page<T> {
+    pub(crate) fn map<U>(self, convert: impl FnMut(T) -> U) -> Page<U> {
+        Page {
+            items: self.items.into_iter().map(convert).collect(),
+            has_more: self.has_more,
+            total: self.total,
+        }
+    }
+
     pub(crate) fn try_map<U>(self, convert: impl FnMut(T) -> Result<U, Error>) -> Result<Page<U>, Error> {
         let items = self.items.into_iter().map(convert).collect::<Result<_, _>>()?;
         Ok(Page { items, has_more: self.has_more, total: self.total })
@@ -145,7 +153,10 @@ impl<'a> Scene<'a> {
         action: Action,
         mandate: &Mandate,
     ) -> Result<(), Refusal> {
-        self.access.may_on_owned(resource, action, mandate.user)?;
+        // An operator is a member of no other tenant, and holds all that one could.
+        let operator = || Member { id: mandate.user, standing: Standing::admin(), is_operator: true };
+        let owner = self.member(mandate.user).map_or_else(operator, |(_, member)| member);
+        self.access.may_on_member(resource, action, &owner)?;
         self.access.may_steer(mandate.limits())
     }
 
@@ -215,6 +226,12 @@ impl Hub {
             settings: self.settings,
             now,
         })
+    }
+
+    /// The same, for what no anonymous caller and no user of another deployment may ask.
+    pub fn user_reader(&self, session: &Session) -> Result<Reader, Error> {
+        session.require_user()?;
+        self.reader(session)
     }
 
     /// Runs several writes in one commit. The session is checked anew: it may have been revoked while queued.

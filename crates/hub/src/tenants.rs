@@ -1,18 +1,46 @@
+use serde::{Deserialize, Serialize};
 use twinward_model::TenantName;
-use twinward_policy::{Action, Resource, RolePolicy};
 
 use crate::state::Change;
 use crate::{Error, Hub, Reader, Session};
+
+/// Whom a tenant lets in besides its members. By default, nobody.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct TenantSettings {
+    /// Anyone may register as a USER.
+    pub has_open_registration: bool,
+    /// The users of trusted deployments may read its visible twins.
+    pub is_federated: bool,
+}
 
 impl Hub {
     /// Creates an empty tenant.
     pub async fn create_tenant(&self, session: &Session, name: TenantName) -> Result<(), Error> {
         self.write(session, |scene| {
-            scene.access.may_manage_tenants()?;
+            scene.access.may_operate()?;
             if scene.state.tenants.contains_key(&name) {
                 return Err(Error::AlreadyExists(format!("the tenant {name} exists")));
             }
-            Ok(((), vec![Change::AddTenant(name)]))
+            Ok(((), vec![Change::PutTenant(name, TenantSettings::default())]))
+        })
+        .await
+    }
+
+    /// Changes the settings of the tenant addressed, as its ADMIN.
+    pub async fn configure_tenant(
+        &self,
+        session: &Session,
+        revise: impl FnOnce(TenantSettings) -> TenantSettings + Send + 'static,
+    ) -> Result<(), Error> {
+        self.write(session, |scene| {
+            scene.access.may_govern()?;
+            let (old, new) = (scene.tenant.settings, revise(scene.tenant.settings));
+            // Logins are the platform's, and strangers would be taking them.
+            if new.has_open_registration && !old.has_open_registration {
+                scene.access.may_operate()?;
+            }
+            Ok(((), vec![Change::PutTenant(scene.tenant_name().clone(), new)]))
         })
         .await
     }
@@ -22,14 +50,14 @@ impl Reader {
     /// The names of all tenants.
     pub fn tenants(&self) -> Result<Vec<TenantName>, Error> {
         let scene = self.scene();
-        scene.access.may_manage_tenants()?;
+        scene.access.may_operate()?;
         Ok(scene.state.tenants.keys().cloned().collect())
     }
 
-    /// The role table in force.
-    pub fn role_policy(&self) -> Result<RolePolicy, Error> {
+    /// The settings of the tenant addressed, for its members.
+    pub fn tenant_settings(&self) -> Result<TenantSettings, Error> {
         let scene = self.scene();
-        scene.access.may(Resource::Policy, Action::Read)?;
-        Ok(scene.tenant.rules.roles.clone())
+        scene.access.member()?;
+        Ok(scene.tenant.settings)
     }
 }

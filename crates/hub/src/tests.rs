@@ -51,6 +51,10 @@ impl Store for Rigged {
         }
         self.store.commit(writes)
     }
+
+    fn scrub(&mut self) -> Result<(), twinward_store::Error> {
+        self.store.scrub()
+    }
 }
 
 struct Fixture {
@@ -64,8 +68,13 @@ impl Fixture {
     async fn new() -> Self {
         let (folder, rig) = (tempfile::tempdir().unwrap(), Arc::<Rig>::default());
         let store = Box::new(Rigged { store: Sqlite::open(folder.path()).unwrap(), rig: Arc::clone(&rig) });
-        let (hub, _) =
-            Hub::with_store(store, Settings::default(), no_contexts(), Some(secret(PASSWORD))).await.unwrap();
+        let (hub, _) = Hub::with_store(
+            store,
+            folder.path(),
+            Options { first_password: Some(secret(PASSWORD)), ..Options::default() },
+        )
+        .await
+        .unwrap();
         let admin = sign_in(&hub, Credential::of_operator(secret(PASSWORD)), None).await.unwrap();
         Self { hub: Arc::new(hub), admin, rig, _folder: folder }
     }
@@ -102,10 +111,6 @@ impl Fixture {
         }
         release
     }
-}
-
-fn no_contexts() -> Contexts {
-    Contexts::new(Default::default(), Outbound::new(Reachable::default()))
 }
 
 fn secret(text: &str) -> Secret {
@@ -147,7 +152,7 @@ async fn waiting_writes_share_one_commit_and_readers_do_not_wait() {
 async fn a_write_queued_behind_the_revocation_of_its_key_is_refused() {
     let fixture = Fixture::new().await;
     let key = fixture.hub.mint_key(&fixture.admin, KeyRequest::default()).unwrap();
-    let session = sign_in(&fixture.hub, Credential::Key(key), None).await.unwrap();
+    let session = sign_in(&fixture.hub, Credential::Bearer(key), None).await.unwrap();
     let jti = fixture.hub.reader(&session).unwrap().whoami().unwrap().key.unwrap().id;
 
     let release = fixture.stall().await;
@@ -193,7 +198,7 @@ async fn a_right_password_is_hashed_once_and_a_wrong_one_every_time() {
 async fn a_key_ends_at_its_expiry() {
     let fixture = Fixture::new().await;
     let key = fixture.hub.mint_key(&fixture.admin, KeyRequest::default()).unwrap();
-    let session = sign_in(&fixture.hub, Credential::Key(key), None).await.unwrap();
+    let session = sign_in(&fixture.hub, Credential::Bearer(key), None).await.unwrap();
     let expiry = fixture.hub.reader(&session).unwrap().whoami().unwrap().key.unwrap().expires_at;
     let state = fixture.hub.current.load();
     assert!(session.caller(&state, twinward_model::Timestamp(expiry.0 - 1)).is_ok());

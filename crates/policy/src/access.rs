@@ -132,7 +132,7 @@ impl<'a> Access<'a> {
 
     fn is_shown(&self, twin: &Twin) -> bool {
         let is_in_group = twin.header.group.is_none_or(|group| self.caller.groups().contains(&group));
-        twin.header.is_visible && is_in_group && self.caller.as_member().is_some()
+        twin.header.is_visible && is_in_group && self.caller.is_shown_visible_twins()
     }
 
     /// The twin is known to be shown to the caller, and not to be theirs.
@@ -255,10 +255,23 @@ impl<'a> Access<'a> {
         holds: impl Fn(&Standing, RoleCondition) -> bool,
     ) -> bool {
         self.caller.standings().all(|standing| {
-            let mut cells =
-                standing.roles.iter().filter_map(|role| self.rules.roles.condition(role, resource, action));
-            cells.any(|condition| holds(standing, condition))
+            self.cells(standing, resource, action).any(|condition| holds(standing, condition))
         })
+    }
+
+    /// The conditions under which one of the caller's standings has the action.
+    pub(crate) fn cells(
+        &self,
+        standing: &Standing,
+        resource: Resource,
+        action: Action,
+    ) -> impl Iterator<Item = RoleCondition> {
+        // A user of another deployment has no role here, and is in no table that a tenant could widen.
+        let reads_abroad = self.caller.is_federated()
+            && matches!((resource, action), (Resource::Avatar, Action::Read | Action::Find));
+        let by_roles =
+            standing.roles.iter().filter_map(move |it| self.rules.roles.condition(it, resource, action));
+        by_roles.chain(reads_abroad.then_some(RoleCondition::Allowed))
     }
 
     /// The caller, who must belong to the tenant.
@@ -266,7 +279,7 @@ impl<'a> Access<'a> {
         self.caller.as_member().ok_or(Refusal::NotMember)
     }
 
-    fn key_reaches(&self, id: &Iri) -> Result<(), Refusal> {
+    pub(crate) fn key_reaches(&self, id: &Iri) -> Result<(), Refusal> {
         match self.caller.key_domains() {
             Some(domains) if !domains.iter().any(|domain| domain.holds(id)) => Err(Refusal::KeyDomain),
             _ => Ok(()),

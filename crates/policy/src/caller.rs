@@ -30,7 +30,7 @@ impl Standing {
     }
 
     /// Whether every domain of `other` lies within these domains.
-    pub(crate) fn spans(&self, other: &Self) -> bool {
+    pub fn spans(&self, other: &Self) -> bool {
         let contains = |inner: &Domain| self.domains.iter().any(|outer| outer.contains(inner));
         let is_unlimited = self.domains.is_empty() || contains(&Domain::ROOT);
         is_unlimited || !other.domains.is_empty() && other.domains.iter().all(contains)
@@ -52,6 +52,7 @@ pub struct Caller {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Place {
     Outside,
+    Federated,
     Member,
     Operator,
 }
@@ -76,6 +77,16 @@ impl Caller {
         Self { user: Some(user), standing, key, ..Self::anonymous() }
     }
 
+    /// A user of another deployment. Their key's scopes and domains bind them here too; its roles count for nothing.
+    pub fn federated(user: UserId, key: &KeyLimits) -> Self {
+        let key = KeyLimits { standing: Standing::default(), ..key.clone() };
+        Self {
+            place: Place::Federated,
+            subjects: Vec::new(),
+            ..Self::guest(user, Standing::default(), Some(key))
+        }
+    }
+
     /// A member of the tenant addressed.
     pub fn member(user: UserId, standing: Standing, key: Option<KeyLimits>, groups: Vec<GroupId>) -> Self {
         let mut caller = Self { place: Place::Member, groups, ..Self::guest(user, standing, key) };
@@ -90,6 +101,15 @@ impl Caller {
     /// The operator, who is ADMIN in every tenant.
     pub fn operator(user: UserId, key: Option<KeyLimits>, groups: Vec<GroupId>) -> Self {
         Self { place: Place::Operator, ..Self::member(user, Standing::admin(), key, groups) }
+    }
+
+    /// The same member, who also answers to these assignees.
+    #[must_use]
+    pub fn also_called(mut self, names: impl IntoIterator<Item = Subject>) -> Self {
+        self.subjects.extend(names);
+        self.subjects.sort();
+        self.subjects.dedup();
+        self
     }
 
     /// The same caller, with what their request says about their circumstances.
@@ -109,12 +129,20 @@ impl Caller {
 
     /// The user, if they belong to the tenant addressed.
     pub fn as_member(&self) -> Option<UserId> {
-        self.user.filter(|_| self.place != Place::Outside)
+        self.user.filter(|_| matches!(self.place, Place::Member | Place::Operator))
+    }
+
+    pub(crate) fn is_federated(&self) -> bool {
+        self.place == Place::Federated
+    }
+
+    pub(crate) fn is_shown_visible_twins(&self) -> bool {
+        self.as_member().is_some() || self.is_federated()
     }
 
     /// Whether the caller is ADMIN of the tenant addressed, and their key lets them be.
     pub fn is_admin(&self) -> bool {
-        self.place != Place::Outside && self.standings().all(Standing::is_admin)
+        self.as_member().is_some() && self.standings().all(Standing::is_admin)
     }
 
     /// Whether the caller acts as the operator.

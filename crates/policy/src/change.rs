@@ -59,7 +59,7 @@ impl Access<'_> {
             Difference::Deleted(_) => false,
         });
         let names: Vec<_> = read.iter().map(|it| &it.attribute().name).collect();
-        let contextless = self.caller.clone().in_context(RequestContext::default());
+        let contextless = self.caller.clone().in_context(RequestContext::ANY);
         let contextless = Access::new(self.rules, &contextless);
         let (new, possible) = (self.mask(after), contextless.mask(after));
         Err(Refusal::Wider(if new.has_fault() || possible.has_fault() {

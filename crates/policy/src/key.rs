@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
-use twinward_model::{Domain, Invalid, quote};
+use twinward_model::{Domain, Invalid};
 
 use crate::{Access, Action, Refusal, Resource, Role, Standing};
 
@@ -60,13 +60,8 @@ impl KeyScope {
         let Some((resource, action)) = text.split_once(':') else { return Role::parse(text).map(Self::Role) };
         let resource = Resource::parse(resource)?;
         let actions =
-            resource.actions().iter().filter(|it| action == "*" || it.name().eq_ignore_ascii_case(action));
-        match actions.copied().collect::<Vec<_>>() {
-            none if none.is_empty() => {
-                Err(Invalid::new(format!("{resource} has no action {}", quote(action))))
-            }
-            actions => Ok(Self::Actions(resource, actions)),
-        }
+            if action == "*" { resource.actions().to_vec() } else { vec![resource.parse_action(action)?] };
+        Ok(Self::Actions(resource, actions))
     }
 }
 

@@ -1,12 +1,12 @@
-//! The decision on everything but twins: tenants, users, keys, groups and ACLs.
+//! The decision on what is neither a twin nor a member: the platform, groups, ACLs and metrics.
 
-use twinward_model::{GroupId, UserId};
+use twinward_model::{GroupId, Twin, UserId};
 
-use crate::{Access, Acl, Action, Refusal, Resource, RoleCondition, Standing};
+use crate::{Access, Acl, Action, Operation, Refusal, Resource, RoleCondition};
 
 impl Access<'_> {
-    /// Whether the caller may create and list tenants.
-    pub fn may_manage_tenants(&self) -> Result<(), Refusal> {
+    /// Whether the caller may manage what all tenants share: the tenants, providers, signing keys and federation.
+    pub fn may_operate(&self) -> Result<(), Refusal> {
         if self.caller.is_operator() && !self.caller.is_narrowed() {
             Ok(())
         } else {
@@ -20,65 +20,17 @@ impl Access<'_> {
         self.door(resource, action)
     }
 
-    /// Whether the caller may take an action on a subscription, a trigger or a task of `owner`.
-    pub fn may_on_owned(&self, resource: Resource, action: Action, owner: UserId) -> Result<(), Refusal> {
-        let is_own = self.member()? == owner;
-        self.require(resource, action, |_, condition| is_own || condition == RoleCondition::Allowed)
-    }
-
-    /// Whether the caller may take an action that is about a member with this `standing`.
-    pub fn may_on_user(
-        &self,
-        resource: Resource,
-        action: Action,
-        user: UserId,
-        standing: &Standing,
-    ) -> Result<(), Refusal> {
-        let is_oneself = self.member()? == user;
-        self.require(resource, action, |own, condition| match condition {
+    /// Whether the caller may read how much a twin is used.
+    pub fn may_read_twin_metrics(&self, twin: &Twin) -> Result<(), Refusal> {
+        let is_own = self.member()? == twin.header.owner;
+        self.key_reaches(&twin.id)?;
+        // The sizes of answers tell something of what is in them.
+        let sees_whole = self.judge(Operation::Read, twin).is_ok_and(|(_, mask)| mask.is_empty());
+        self.require(Resource::AvatarMetrics, Action::Read, |own, condition| match condition {
             RoleCondition::Allowed => true,
-            RoleCondition::Domain => is_oneself || own.spans(standing),
-            RoleCondition::Owned | RoleCondition::Oneself => is_oneself,
-        })?;
-        match action {
-            Action::Read | Action::List => Ok(()),
-            // A password is bound by no scope, so a key that could set one could outgrow itself.
-            Action::Create if self.caller.is_narrowed() => {
-                Err(Refusal::Wider("a key limited to some scopes or domains cannot create users"))
-            }
-            _ if is_oneself && action != Action::Create => Ok(()),
-            _ => self.outranks(standing),
-        }
-    }
-
-    /// Whether the caller may revoke keys of `owner`. `standing` is `None` for a user whom this tenant
-    /// does not govern: the operator, or a member of another tenant.
-    pub fn may_revoke_keys(&self, owner: UserId, standing: Option<&Standing>) -> Result<(), Refusal> {
-        match standing {
-            Some(standing) => self.may_on_user(Resource::AccessKey, Action::Revoke, owner, standing),
-            None if self.caller.user() == Some(owner) => self.door(Resource::AccessKey, Action::Revoke),
-            None => self.may_manage_tenants(),
-        }
-    }
-
-    /// Nobody makes or manages a user who holds more than they do.
-    fn outranks(&self, other: &Standing) -> Result<(), Refusal> {
-        if self.caller.key_domains().is_some() {
-            return Err(Refusal::KeyDomain);
-        }
-        let holds_as_much = if other.is_admin() {
-            self.caller.is_admin() && !self.caller.is_narrowed()
-        } else {
-            let mut cells = self.rules.roles.cells().filter(|(role, ..)| other.roles.contains(role));
-            cells.all(|(_, resource, action, theirs)| {
-                self.roles_allow(resource, action, |_, own| own.covers(theirs))
-            })
-        };
-        if holds_as_much {
-            Ok(())
-        } else {
-            Err(Refusal::Wider("that user would hold, or holds, more than you do"))
-        }
+            RoleCondition::Domain => is_own || sees_whole && own.holds(&twin.id),
+            RoleCondition::Owned | RoleCondition::Oneself => is_own,
+        })
     }
 
     /// Whether the caller may see the tenant's whole directory of users and groups.

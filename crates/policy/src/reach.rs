@@ -111,7 +111,7 @@ impl Access<'_> {
         routes.extend(
             operation
                 .action_on_data()
-                .filter(|_| self.caller.as_member().is_some())
+                .filter(|_| self.caller.is_shown_visible_twins())
                 .map(|action| self.visible(action)),
         );
         Selector::All(vec![key, Selector::Any(routes)])
@@ -120,11 +120,7 @@ impl Access<'_> {
     fn visible(&self, action: Action) -> Selector {
         let groups = self.caller.groups().iter().copied().map(Some).chain([None]);
         let by_roles = |standing: &Standing| {
-            let cells = standing
-                .roles
-                .iter()
-                .filter_map(|role| self.rules.roles.condition(role, Resource::Avatar, action));
-            let each = cells.map(|condition| match condition {
+            let each = self.cells(standing, Resource::Avatar, action).map(|condition| match condition {
                 RoleCondition::Domain if !standing.domains.is_empty() => {
                     Selector::of_domains(&standing.domains)
                 }

@@ -5,22 +5,47 @@ use twinward_model::{Geometry, Invalid, Timestamp};
 
 const DEVICES: [&str; 6] = ["computer", "mobile", "console", "TV", "box", "other"];
 
-/// What a caller says about their circumstances. Nothing vouches for it.
-#[derive(Debug, Clone, Default)]
-pub struct RequestContext(Option<Arc<Object>>);
+/// What a request says about its caller's circumstances.
+#[derive(Debug, Clone)]
+pub struct RequestContext {
+    members: Option<Arc<Object>>,
+    /// Whether a registered service signed it. `None` stands for either.
+    is_trusted: Option<bool>,
+}
+
+impl Default for RequestContext {
+    fn default() -> Self {
+        Self { members: None, is_trusted: Some(false) }
+    }
+}
 
 impl RequestContext {
+    /// Stands for every context that a request could bring.
+    pub(crate) const ANY: Self = Self { members: None, is_trusted: None };
+    pub(crate) const TRUSTED: &str = "trusted";
+
     /// Checks an object of `position`, `localtime`, `device` and `meta_*` members.
     pub fn parse(json: Json) -> Result<Self, Invalid> {
         let Json::Object(members) = json else { return Err(json::expected("an object", &json)) };
         for (name, value) in &members {
             check(name, value).map_err(|fault| fault.at(name))?;
         }
-        Ok(Self(Some(Arc::new(members))))
+        Ok(Self { members: Some(Arc::new(members)), ..Self::default() })
+    }
+
+    /// The same context, now that its signature has been checked.
+    #[must_use]
+    pub fn trusted(self) -> Self {
+        Self { is_trusted: Some(true), ..self }
     }
 
     pub(crate) fn get(&self, name: &str) -> Option<&Json> {
-        self.0.as_ref()?.get(name)
+        if name == Self::TRUSTED {
+            return self
+                .is_trusted
+                .map(|is_trusted| if is_trusted { &Json::Bool(true) } else { &Json::Bool(false) });
+        }
+        self.members.as_ref()?.get(name)
     }
 
     pub(crate) fn is_member_name(name: &str) -> bool {

@@ -1,14 +1,14 @@
-//! Roles, and the table of what each may do with each resource of the API.
+//! Roles, and the words of the table that says what each may do.
 
-use std::collections::BTreeMap;
 use std::fmt;
-use std::sync::{Arc, LazyLock};
 
 use arcstr::{ArcStr, literal};
 use serde::{Deserialize, Serialize};
 use twinward_model::{Invalid, quote};
 
-/// The name of a role.
+const NAME_BYTES: usize = 64;
+
+/// The name of a role, in capitals.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct Role(ArcStr);
@@ -25,15 +25,41 @@ impl Role {
     /// Uses the twins of others.
     pub const USER: Self = Self(literal!("USER"));
 
-    const ALL: [Self; 5] = [Self::ADMIN, Self::SUPERVISOR, Self::SERVICE_ADMIN, Self::PROVIDER, Self::USER];
+    pub(crate) const BUILT_IN: [(Self, &str); 5] = [
+        (Self::ADMIN, "May do everything in the tenant"),
+        (Self::SUPERVISOR, "Watches the platform's metrics"),
+        (Self::SERVICE_ADMIN, "Manages the users and twins of some domains"),
+        (Self::PROVIDER, "Creates twins"),
+        (Self::USER, "Uses the twins of others"),
+    ];
 
-    /// The role with this name, in any case, or with Stellio's name for it.
+    /// Reads a name in any case, or Stellio's name for a role. Whether a tenant has it is another question.
     pub fn parse(text: &str) -> Result<Self, Invalid> {
-        let is_named = |role: &Self| role.0.eq_ignore_ascii_case(text) || role.stellio_name() == Some(text);
-        Self::ALL.into_iter().find(is_named).ok_or_else(|| {
-            let known = Self::ALL.map(|role| role.0).join(", ");
-            Invalid::new(format!("{} is not a role; the roles are {known}", quote(text)))
-        })
+        if let Some(role) =
+            Self::built_in().find(|role| role.stellio_name().is_some_and(|it| it.eq_ignore_ascii_case(text)))
+        {
+            return Ok(role);
+        }
+        let is_name = text.len() <= NAME_BYTES
+            && text.starts_with(|first: char| first.is_ascii_alphabetic())
+            && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_-".contains(&byte));
+        // An assignee that reads as a UUID is a user or a group.
+        if !is_name || text.parse::<uuid::Uuid>().is_ok() {
+            return Err(Invalid::new(format!(
+                "{} is not a role's name: use up to {NAME_BYTES} ASCII letters, digits, _ and -, a letter first",
+                quote(text)
+            )));
+        }
+        Ok(Self(text.to_ascii_uppercase().into()))
+    }
+
+    pub(crate) fn built_in() -> impl Iterator<Item = Self> {
+        Self::BUILT_IN.into_iter().map(|(role, _)| role)
+    }
+
+    /// Whether every tenant has it.
+    pub fn is_built_in(&self) -> bool {
+        Self::built_in().any(|role| role == *self)
     }
 
     /// The name as text.
@@ -128,15 +154,35 @@ named! {
     }
 }
 
+/// The one of `all` whose name is `text`, in any case.
+fn one_of<T: Copy + fmt::Display>(all: &[T], text: &str) -> Result<T, Invalid> {
+    all.iter().copied().find(|it| it.to_string().eq_ignore_ascii_case(text)).ok_or_else(|| {
+        let known: Vec<_> = all.iter().map(T::to_string).collect();
+        Invalid::new(format!("{} is not one of {}", quote(text), known.join(", ")))
+    })
+}
+
 impl Resource {
     /// The resource with this name, in any case.
-    pub(crate) fn parse(text: &str) -> Result<Self, Invalid> {
-        Self::ALL.iter().copied().find(|resource| resource.name().eq_ignore_ascii_case(text)).ok_or_else(
-            || {
-                let known: Vec<_> = Self::ALL.iter().map(|resource| resource.name()).collect();
-                Invalid::new(format!("{} is not one of {}", quote(text), known.join(", ")))
-            },
-        )
+    pub fn parse(text: &str) -> Result<Self, Invalid> {
+        one_of(Self::ALL, text)
+    }
+
+    /// This resource's action with that name, in any case.
+    pub fn parse_action(self, text: &str) -> Result<Action, Invalid> {
+        one_of(self.actions(), text)
+            .map_err(|_| Invalid::new(format!("{self} has no action {}", quote(text))))
+    }
+
+    /// The conditions that mean something for the action. A label, for one, has no owner and no domain.
+    pub(crate) fn conditions(self, action: Action) -> &'static [RoleCondition] {
+        use RoleCondition::{Allowed, Domain, Oneself, Owned};
+        match (self, action) {
+            (Self::Metrics | Self::Role | Self::Policy | Self::Aspect | Self::Label, _) => &[Allowed],
+            (Self::User, Action::Create) => &[Allowed, Domain],
+            (Self::Avatar | Self::AvatarMetrics, _) => &[Allowed, Domain, Owned],
+            _ => &[Allowed, Domain, Owned, Oneself],
+        }
     }
 
     /// The actions that exist on this resource.
@@ -156,77 +202,9 @@ impl Resource {
 }
 
 impl RoleCondition {
-    /// Whether a holder of this condition has at least the power of a holder of `other`.
-    pub(crate) fn covers(self, other: Self) -> bool {
-        self == other || self == Self::Allowed || self == Self::Domain && other != Self::Allowed
+    /// Reads a condition in any case; `denied` is `None`.
+    pub fn parse(text: &str) -> Result<Option<Self>, Invalid> {
+        let name = one_of(&["denied", "allowed", "domain", "owned", "self"], text)?;
+        Ok(Self::ALL.iter().copied().find(|condition| condition.name() == name))
     }
-}
-
-/// The role table of one tenant.
-#[derive(Debug, Clone)]
-pub struct RolePolicy(Arc<BTreeMap<(Resource, Action), BTreeMap<Role, RoleCondition>>>);
-
-impl RolePolicy {
-    /// The cell of one role. ADMIN is not in the table: it has everything.
-    pub fn condition(&self, role: &Role, resource: Resource, action: Action) -> Option<RoleCondition> {
-        if *role == Role::ADMIN {
-            return Some(RoleCondition::Allowed);
-        }
-        self.0.get(&(resource, action))?.get(role).copied()
-    }
-
-    /// Every cell that is not denied, those of ADMIN included.
-    pub fn cells(&self) -> impl Iterator<Item = (Role, Resource, Action, RoleCondition)> {
-        Role::ALL.into_iter().flat_map(move |role| {
-            let actions =
-                Resource::ALL.iter().flat_map(|it| it.actions().iter().map(move |action| (*it, *action)));
-            actions.filter_map(move |(it, action)| {
-                Some((role.clone(), it, action, self.condition(&role, it, action)?))
-            })
-        })
-    }
-}
-
-impl Default for RolePolicy {
-    fn default() -> Self {
-        static DEFAULT: LazyLock<RolePolicy> = LazyLock::new(default_table);
-        DEFAULT.clone()
-    }
-}
-
-fn default_table() -> RolePolicy {
-    use Action::{Create, Delete, Find, List, Read, Revoke, Update};
-    const DENIED: Option<RoleCondition> = None;
-    const ALLOWED: Option<RoleCondition> = Some(RoleCondition::Allowed);
-    const DOMAIN: Option<RoleCondition> = Some(RoleCondition::Domain);
-    const OWNED: Option<RoleCondition> = Some(RoleCondition::Owned);
-    const SELF: Option<RoleCondition> = Some(RoleCondition::Oneself);
-
-    let columns = [Role::SUPERVISOR, Role::SERVICE_ADMIN, Role::PROVIDER, Role::USER];
-    let rows: [(Resource, &[Action], _); 17] = [
-        (Resource::Avatar, &[Create], [DENIED, DOMAIN, DOMAIN, DENIED]),
-        (Resource::Avatar, &[Read, Find], [DENIED, DOMAIN, DOMAIN, DOMAIN]),
-        (Resource::Avatar, &[Update, Delete], [DENIED, DOMAIN, OWNED, OWNED]),
-        (Resource::AvatarMetrics, &[Read], [ALLOWED, DOMAIN, OWNED, OWNED]),
-        (Resource::Trigger, &[Create, Read, Update, Delete], [DENIED, OWNED, OWNED, OWNED]),
-        (Resource::Metrics, &[Read], [ALLOWED, DENIED, DENIED, DENIED]),
-        (Resource::User, &[Read, Update], [SELF, DOMAIN, SELF, SELF]),
-        (Resource::User, &[Create, Delete, List], [DENIED, DOMAIN, DENIED, DENIED]),
-        (Resource::UserRole, &[Create, Delete], [DENIED, DOMAIN, DENIED, DENIED]),
-        (Resource::UserMetrics, &[Read], [ALLOWED, DOMAIN, SELF, SELF]),
-        (Resource::AccessKey, &[Create, Read, Revoke], [SELF, SELF, SELF, SELF]),
-        (Resource::Role, &[Read], [ALLOWED, ALLOWED, ALLOWED, ALLOWED]),
-        (Resource::Policy, &[Read], [ALLOWED, ALLOWED, ALLOWED, ALLOWED]),
-        (Resource::Aspect, &[Read], [ALLOWED, DENIED, DENIED, DENIED]),
-        (Resource::Task, &[Create, Read, Update, Delete], [DENIED, OWNED, OWNED, DENIED]),
-        (Resource::Label, &[Read], [ALLOWED, ALLOWED, ALLOWED, ALLOWED]),
-        (Resource::Label, &[Create], [DENIED, ALLOWED, ALLOWED, DENIED]),
-    ];
-    let mut table = BTreeMap::new();
-    for (resource, actions, cells) in rows {
-        let row: BTreeMap<_, _> =
-            columns.iter().zip(cells).filter_map(|(role, cell)| Some((role.clone(), cell?))).collect();
-        table.extend(actions.iter().map(|action| ((resource, *action), row.clone())));
-    }
-    RolePolicy(Arc::new(table))
 }

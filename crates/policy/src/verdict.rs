@@ -55,6 +55,9 @@ pub enum Refusal {
     /// The caller would hand out, or have power over, more than they hold.
     #[error("{0}")]
     Wider(&'static str),
+    /// Nobody may do that.
+    #[error("{0}")]
+    Fixed(&'static str),
     /// The action is reserved for someone else.
     #[error("only {0} may do that")]
     Reserved(&'static str),

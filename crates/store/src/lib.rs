@@ -30,6 +30,9 @@ pub trait Store: Send {
 
     /// Applies all the writes or none. Once this returns `Ok`, they survive a power cut.
     fn commit(&mut self, writes: &[Write]) -> Result<(), Error>;
+
+    /// Rewrites the files so that nothing overwritten or erased can be read from them. It is slow.
+    fn scrub(&mut self) -> Result<(), Error>;
 }
 
 /// Where a record is kept.

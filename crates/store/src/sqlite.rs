@@ -13,7 +13,9 @@ use self::readers::Readers;
 use crate::{Archive, Error, Record, RecordKey, Store, Write, codec};
 
 /// Applied in order; the format version is how many have been. A released one is never edited.
-const MIGRATIONS: &[&str] = &[include_str!("migrations/001_initial.sql")];
+const MIGRATIONS: &[&str] =
+    &[include_str!("migrations/001_initial.sql"), include_str!("migrations/002_sealed_secrets.sql")];
+const FILE: &str = "twinward.db";
 /// "TWRD", in the database's header.
 const APPLICATION_ID: i32 = 0x5457_5244;
 
@@ -33,6 +35,11 @@ impl From<rusqlite::Error> for Error {
 }
 
 impl Sqlite {
+    /// Whether `folder` has a database.
+    pub fn exists(folder: &Path) -> bool {
+        folder.join(FILE).is_file()
+    }
+
     /// Opens the database in `folder`, creating or migrating it as needed.
     pub fn open(folder: &Path) -> Result<Self, Error> {
         let unusable = |error| Error::Folder(folder.to_owned(), error);
@@ -42,8 +49,8 @@ impl Sqlite {
             TryLockError::WouldBlock => Error::InUse(folder.to_owned()),
             TryLockError::Error(error) => unusable(error),
         })?;
-        // The file holds the signing key. SQLite gives its side files the same permissions.
-        let path = folder.join("twinward.db");
+        // The file holds everyone's data. SQLite gives its side files the same permissions.
+        let path = folder.join(FILE);
         drop(open_private(&path).map_err(unusable)?);
 
         let mut connection = Connection::open(&path)?;
@@ -130,6 +137,10 @@ impl Store for Sqlite {
         let transaction = self.connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
         writes.iter().try_for_each(|write| apply(&transaction, write))?;
         Ok(transaction.commit()?)
+    }
+
+    fn scrub(&mut self) -> Result<(), Error> {
+        Ok(self.connection.execute_batch("VACUUM; PRAGMA wal_checkpoint(TRUNCATE);")?)
     }
 }
 

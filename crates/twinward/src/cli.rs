@@ -1,13 +1,16 @@
 //! The command line. A flag beats its `TWINWARD_*` variable, which beats the settings file.
 
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
+use std::num::NonZeroU32;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, bail};
-use clap::builder::BoolishValueParser;
-use clap::{Args, CommandFactory, FromArgMatches, Parser, ValueEnum};
-use twinward_hub::{Reachable, Settings};
+use axum::http::HeaderValue;
+use clap::builder::{BoolishValueParser, NonEmptyStringValueParser};
+use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueEnum};
+use ipnet::IpNet;
+use twinward_hub::{Reachable, Secret, Settings};
 use twinward_model::{Iri, TenantName, quote};
 
 /// A digital-twin store that gives each caller only their part.
@@ -19,9 +22,75 @@ pub(crate) enum Command {
         after_help = "TWINWARD_ADMIN_PASSWORD sets the password of the first user, `admin`, in a new data \
                             folder. Without it a random password is printed once."
     )]
-    Serve(Serve),
+    Serve(Box<Serve>),
     /// Send NGSI-LD entities (JSON, JSON-LD, JSON Lines) or avatars (Turtle) to a running server
-    Import(Import),
+    Import(Box<Import>),
+    /// Set a user's password while the server is stopped
+    #[command(after_help = "TWINWARD_NEW_PASSWORD gives the password. Without it a random one is printed.")]
+    ResetPassword(ResetPassword),
+    /// Act as the federator that deployments trust
+    #[command(subcommand)]
+    Federation(Federation),
+}
+
+/// Where the data is.
+#[derive(Debug, Args)]
+pub(crate) struct Storage {
+    /// The data folder [default: ./twinward-data]
+    #[arg(long, env = "TWINWARD_DATA", value_name = "DIR")]
+    pub(crate) data: Option<PathBuf>,
+    /// The key that encrypts the secrets in the database; made if there are none yet [default: twinward.key in the data folder]
+    #[arg(long, env = "TWINWARD_SECRET_KEY_FILE", value_name = "FILE")]
+    pub(crate) secret_key_file: Option<PathBuf>,
+}
+
+impl Storage {
+    pub(crate) fn folder(&self) -> &Path {
+        self.data.as_deref().unwrap_or(Path::new("twinward-data"))
+    }
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct ResetPassword {
+    /// Whose password
+    #[arg(default_value = "admin")]
+    pub(crate) login: String,
+    /// Let the user's keys, subscriptions and tasks go on
+    #[arg(long)]
+    pub(crate) keep_keys: bool,
+    #[command(flatten)]
+    pub(crate) storage: Storage,
+}
+
+#[derive(Debug, Subcommand)]
+pub(crate) enum Federation {
+    /// Make a federator's private key and root certificate
+    Init {
+        /// The folder to put them in
+        #[arg(long, value_name = "DIR")]
+        root: PathBuf,
+        /// What the federation is called
+        #[arg(long, value_parser = NonEmptyStringValueParser::new())]
+        name: String,
+        /// How long the root is good
+        #[arg(long, default_value_t = 3650, value_parser = clap::value_parser!(u16).range(1..))]
+        days: u16,
+    },
+    /// Print a deployment's certificate
+    Issue {
+        /// The federator's folder
+        #[arg(long, value_name = "DIR")]
+        root: PathBuf,
+        /// What other deployments will know it by, such as twins.example.org
+        #[arg(long)]
+        name: String,
+        /// What the deployment answers to POST /federation/public-key
+        #[arg(long, value_name = "FILE")]
+        public_key: PathBuf,
+        /// How long the certificate is good
+        #[arg(long, default_value_t = 365, value_parser = clap::value_parser!(u16).range(1..))]
+        days: u16,
+    },
 }
 
 #[derive(Debug, Args)]
@@ -32,10 +101,27 @@ pub(crate) struct Serve {
     /// The address to listen on
     #[arg(long, env = "TWINWARD_LISTEN", default_value = "127.0.0.1:8080", value_name = "ADDRESS")]
     pub(crate) listen: SocketAddr,
-    /// The data folder [default: ./twinward-data, or a temporary one with --demo]
-    #[arg(long, env = "TWINWARD_DATA", value_name = "DIR")]
-    pub(crate) data: Option<PathBuf>,
-    /// Fill a new data folder with a small invented city, and print requests to try
+    /// Serve TLS with this chain of certificates in PEM, which SIGHUP reads again
+    #[arg(long, env = "TWINWARD_TLS_CERT", value_name = "FILE")]
+    pub(crate) tls_cert: Option<PathBuf>,
+    /// The private key of --tls-cert, in PEM
+    #[arg(long, env = "TWINWARD_TLS_KEY", value_name = "FILE")]
+    pub(crate) tls_key: Option<PathBuf>,
+    /// The sites whose pages may call the server: a comma list of origins, or *
+    #[arg(long, env = "TWINWARD_CORS_ORIGINS", value_delimiter = ',', value_parser = crate::http::parse_origin, value_name = "LIST")]
+    pub(crate) cors_origins: Vec<HeaderValue>,
+    /// The proxies whose X-Forwarded-For is believed: a comma list of addresses and ranges
+    #[arg(long, env = "TWINWARD_TRUSTED_PROXIES", value_delimiter = ',', value_parser = address_range, value_name = "LIST")]
+    pub(crate) trusted_proxies: Vec<IpNet>,
+    /// Requests a second that one caller may send [default: no limit]
+    #[arg(long, env = "TWINWARD_RATE_LIMIT", value_name = "COUNT")]
+    pub(crate) rate_limit: Option<NonZeroU32>,
+    /// Requests that one caller may send at once under --rate-limit [default: a second's worth]
+    #[arg(long, env = "TWINWARD_RATE_BURST", value_name = "COUNT")]
+    pub(crate) rate_burst: Option<NonZeroU32>,
+    #[command(flatten)]
+    pub(crate) storage: Storage,
+    /// Fill a new data folder, by default a temporary one, with a small invented city, and print requests to try
     #[arg(long, env = "TWINWARD_DEMO", value_parser = BoolishValueParser::new())]
     pub(crate) demo: bool,
     /// A JSON file that maps JSON-LD context URLs to local files, relative to itself
@@ -116,10 +202,22 @@ fn duration(text: &str) -> Result<Duration, &'static str> {
         .ok_or("give a whole number above 0 and one of the units s, m, h and d")
 }
 
+fn address_range(text: &str) -> Result<IpNet, &'static str> {
+    let range = text.trim().parse().or_else(|_| text.trim().parse::<IpAddr>().map(IpNet::from));
+    range.map_err(|_| "give an address, or a range such as 10.1.0.0/16")
+}
+
+/// A password is never a flag, which other users of the machine could see.
+pub(crate) fn password_from(variable: &str) -> anyhow::Result<Option<Secret>> {
+    let password = std::env::var_os(variable).map(|password| password.into_string().map(Secret::from));
+    password.transpose().ok().with_context(|| format!("{variable} is not UTF-8"))
+}
+
 /// Exits the process for `--help` and for a usage error.
 pub(crate) fn parse() -> anyhow::Result<Command> {
     let command = Command::parse();
-    let Command::Serve(Serve { config: Some(path), .. }) = &command else { return Ok(command) };
+    let Command::Serve(serve) = &command else { return Ok(command) };
+    let Some(path) = &serve.config else { return Ok(command) };
     let in_file = || format!("in the settings file {}", path.display());
     let matches = with_defaults_from(path).with_context(in_file)?.try_get_matches().with_context(in_file)?;
     Ok(Command::from_arg_matches(&matches)?)
@@ -134,6 +232,9 @@ fn with_defaults_from(path: &Path) -> anyhow::Result<clap::Command> {
         let id = key.replace('-', "_");
         if id == "config" || !known.get_arguments().any(|flag| flag.get_id() == &id) {
             bail!("{} is not a setting; `twinward serve --help` lists them", quote(&key));
+        }
+        if value.as_array().is_some_and(Vec::is_empty) && id != "outbound" {
+            continue;
         }
         let text = as_flag_value(&value)
             .with_context(|| format!("{key} must be a string, a boolean, a number or a list"))?;

@@ -1,11 +1,14 @@
-//! The `twinward` command: the server with its APIs, and a client that imports files.
+//! The `twinward` command: the server with its APIs, a client that imports files, and the tools of an operator.
 
 mod avatars;
 mod cli;
+mod commands;
 mod demo;
 mod http;
+mod identity;
 mod import;
 mod management;
+mod metrics;
 mod ngsi_ld;
 mod operations;
 mod serve;
@@ -23,6 +26,8 @@ fn main() -> ExitCode {
     let outcome = cli::parse().and_then(|command| match command {
         Command::Serve(options) => serve::run(&options),
         Command::Import(options) => import::run(&options),
+        Command::ResetPassword(options) => commands::reset_password::run(&options),
+        Command::Federation(command) => commands::federation::run(&command),
     });
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

@@ -7,18 +7,19 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::Context;
+use anyhow::{Context, bail, ensure};
 use axum::ServiceExt;
 use axum::extract::Request;
 use axum::serve::ListenerExt;
 use tokio::net::TcpListener;
 use tokio::sync::watch;
-use twinward_hub::{Apis, Contexts, Hub, Message, Notification, Outbound, ReactionKind, Secret, Settings};
+use twinward_hub::{Apis, Hub, Message, Notification, Options, ReactionKind, Settings};
 use twinward_model::context::Documents;
 use twinward_model::json;
 
-use crate::cli::Serve;
-use crate::http::{self, App};
+use crate::cli::{Serve, password_from};
+use crate::http::tls::{Certificate, TlsListener};
+use crate::http::{self, Admission, App};
 use crate::{avatars, demo, ngsi_ld};
 
 const PASSWORD_VARIABLE: &str = "TWINWARD_ADMIN_PASSWORD";
@@ -29,22 +30,68 @@ pub(crate) fn run(options: &Serve) -> anyhow::Result<()> {
     let logs = tracing_subscriber::fmt().json().flatten_event(true).with_target(false);
     logs.with_max_level(options.log_level).with_writer(std::io::stderr).init();
 
-    let scratch = (options.demo && options.data.is_none()).then(tempfile::tempdir).transpose()?;
-    let folder = options.data.as_deref().or(scratch.as_ref().map(|scratch| scratch.path()));
+    let scratch = (options.demo && options.storage.data.is_none()).then(tempfile::tempdir).transpose()?;
+    let folder = scratch.as_ref().map_or(options.storage.folder(), |scratch| scratch.path());
     let runtime = tokio::runtime::Runtime::new()?;
-    let outcome = runtime.block_on(serve(options, folder.unwrap_or(Path::new("twinward-data"))));
+    let outcome = runtime.block_on(serve(options, folder));
     // This drops the last holder of the hub, which finishes its queued writes and closes the database.
     runtime.shutdown_timeout(GRACE);
     outcome
 }
 
 async fn serve(options: &Serve, folder: &Path) -> anyhow::Result<()> {
-    let local_contexts = options.contexts.as_deref().map(read_contexts).transpose()?.unwrap_or_default();
+    let certificate = match options.tls_cert.clone().zip(options.tls_key.clone()) {
+        Some((chain, key)) => Some(Arc::new(Certificate::read(chain, key)?)),
+        None if options.tls_cert.is_some() || options.tls_key.is_some() => {
+            bail!("--tls-cert and --tls-key go together")
+        }
+        None => None,
+    };
+    ensure!(options.rate_burst.is_none() || options.rate_limit.is_some(), "--rate-burst needs --rate-limit");
     let listener = TcpListener::bind(options.listen).await;
     let listener =
         listener.with_context(|| format!("cannot listen on {}; try another --listen", options.listen))?;
-    let url = format!("http://{}", listener.local_addr()?);
+    let url =
+        format!("{}://{}", if certificate.is_some() { "https" } else { "http" }, listener.local_addr()?);
 
+    let hub = Arc::new(open(options, folder, &url).await?);
+    let admission = Admission::new(options.trusted_proxies.clone(), options.rate_limit, options.rate_burst);
+    let app = Arc::new(App { hub: Arc::clone(&hub), admission, stopping: stop_signal()? });
+    let (mut stopping, mut overdue) = (app.stopping.clone(), app.stopping.clone());
+    certificate.clone().map(renew_on_hangup).transpose()?;
+    tokio::spawn(hub.work(Apis { compose, read_edit: avatars::read_task_edit }));
+    tracing::info!(url, folder = %folder.display(), "serving");
+    announce(&format!("Twinward is listening on {url}"));
+
+    let service = http::service(app, &options.cors_origins, certificate.is_some());
+    let service = ServiceExt::<Request>::into_make_service_with_connect_info::<SocketAddr>(service);
+    let stop = async move { _ = stopping.changed().await };
+    let server = async {
+        match certificate {
+            Some(certificate) => {
+                let listener =
+                    TlsListener::new(listener, certificate).tap_io(|it| _ = it.get_ref().0.set_nodelay(true));
+                axum::serve(listener, service).with_graceful_shutdown(stop).await
+            }
+            None => {
+                axum::serve(listener.tap_io(|it| _ = it.set_nodelay(true)), service)
+                    .with_graceful_shutdown(stop)
+                    .await
+            }
+        }
+    };
+    tokio::select! {
+        outcome = server => outcome?,
+        () = async { _ = overdue.changed().await; tokio::time::sleep(GRACE).await } => {
+            tracing::warn!("some requests did not finish in time");
+        }
+    }
+    tracing::info!("stopped");
+    Ok(())
+}
+
+/// Opens the data. If it is new, tells the first password, and adds the demo if that is wanted.
+async fn open(options: &Serve, folder: &Path, url: &str) -> anyhow::Result<Hub> {
     let settings = Settings {
         allow_anonymous: options.allow_anonymous,
         reveal_existence: options.reveal_existence,
@@ -53,12 +100,15 @@ async fn serve(options: &Serve, folder: &Path) -> anyhow::Result<()> {
         history_limit: options.history_limit as usize,
         backlog_limit: options.backlog_limit,
     };
-    let chosen_password =
-        std::env::var_os(PASSWORD_VARIABLE).map(|password| password.into_string().map(Secret::from));
-    let chosen_password =
-        chosen_password.transpose().ok().context(format!("{PASSWORD_VARIABLE} is not UTF-8"))?;
-    let contexts = Contexts::new(local_contexts, Outbound::new(options.outbound.clone()));
-    let (hub, first_password) = Hub::open(folder, settings, contexts, chosen_password.clone()).await?;
+    let chosen_password = password_from(PASSWORD_VARIABLE)?;
+    let opening = Options {
+        settings,
+        secret_key_file: options.storage.secret_key_file.clone(),
+        reachable: options.outbound.clone(),
+        contexts: options.contexts.as_deref().map(read_contexts).transpose()?.unwrap_or_default(),
+        first_password: chosen_password.clone(),
+    };
+    let (hub, first_password) = Hub::open(folder, opening).await?;
     match (&first_password, &chosen_password) {
         (Some(password), None) => {
             announce(&format!("The password of `admin`, shown only now: {}", password.expose()))
@@ -69,29 +119,23 @@ async fn serve(options: &Serve, folder: &Path) -> anyhow::Result<()> {
         _ => {}
     }
     match first_password {
-        Some(password) if options.demo => announce(&demo::build(&hub, password, &url).await?),
+        Some(password) if options.demo => announce(&demo::build(&hub, password, url).await?),
         None if options.demo => tracing::warn!("the demo is not added, because the data folder is not new"),
         _ => {}
     }
+    Ok(hub)
+}
 
-    let app = Arc::new(App { hub: Arc::new(hub), stopping: stop_signal()? });
-    let (mut stopping, mut overdue) = (app.stopping.clone(), app.stopping.clone());
-    tokio::spawn(Arc::clone(&app.hub).work(Apis { compose, read_edit: avatars::read_task_edit }));
-    tracing::info!(url, folder = %folder.display(), "serving");
-    announce(&format!("Twinward is listening on {url}"));
-
-    let service =
-        ServiceExt::<Request>::into_make_service_with_connect_info::<SocketAddr>(http::service(app));
-    let listener = listener.tap_io(|connection| _ = connection.set_nodelay(true));
-    let server =
-        axum::serve(listener, service).with_graceful_shutdown(async move { _ = stopping.changed().await });
-    tokio::select! {
-        outcome = server => outcome?,
-        () = async { _ = overdue.changed().await; tokio::time::sleep(GRACE).await } => {
-            tracing::warn!("some requests did not finish in time");
-        }
+fn renew_on_hangup(certificate: Arc<Certificate>) -> std::io::Result<()> {
+    #[cfg(unix)]
+    {
+        let mut hangups = tokio::signal::unix::signal(tokio::signal::unix::SignalKind::hangup())?;
+        tokio::spawn(async move {
+            while hangups.recv().await.is_some() {
+                certificate.renew();
+            }
+        });
     }
-    tracing::info!("stopped");
     Ok(())
 }
 

@@ -23,9 +23,9 @@ const CAPACITY: u64 = 64 << 20;
 const BYTES_PER_TERM: usize = 200;
 
 /// Where contexts come from, besides the store.
-pub struct Contexts {
+pub(crate) struct Contexts {
     local: Documents,
-    pub(crate) outbound: Outbound,
+    outbound: Outbound,
     /// By URL, each document with its size.
     fetched: Cache<(TenantName, String), (Arc<Json>, usize)>,
     /// By the JSON text of the `@context` value.
@@ -43,7 +43,7 @@ struct Processed {
 
 impl Contexts {
     /// URLs in `local` are served from there; all others that are not built in or stored go through `outbound`.
-    pub fn new(local: Documents, outbound: Outbound) -> Self {
+    pub(crate) fn new(local: Documents, outbound: Outbound) -> Self {
         fn cache<K, V>(bytes: fn(&K, &V) -> usize) -> Cache<K, V>
         where
             K: Eq + std::hash::Hash + Send + Sync + 'static,
@@ -102,13 +102,10 @@ impl Hub {
             .try_get_with((tenant.clone(), source.to_string()), processing)
             .await
             .map_err(Arc::unwrap_or_clone)?;
-        for (user, url) in session
-            .require_user()
-            .into_iter()
-            .flat_map(|user| context.urls.iter().map(move |url| (user, url)))
-            .collect::<Vec<_>>()
-        {
-            used.get_with((tenant.clone(), user, url.clone()), async { clock::now() }).await;
+        if let Ok(user) = session.require_user() {
+            for url in context.urls.iter() {
+                used.get_with((tenant.clone(), user, url.clone()), async { clock::now() }).await;
+            }
         }
         Ok(context.terms)
     }

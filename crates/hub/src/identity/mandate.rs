@@ -3,30 +3,53 @@ use twinward_model::{TenantName, UserId};
 use twinward_policy::{Caller, KeyLimits};
 use uuid::Uuid;
 
-use super::keys::Claims;
+use super::claims::Claims;
 use crate::Error;
+use crate::providers::{Attestation, Provider};
 use crate::state::State;
 use crate::users::User;
+
+pub(crate) const REVOKED: Error = Error::Unauthenticated("the credential has been revoked");
 
 /// What a credential lets be done in a user's name. It can be stored, holds no secret, and does not expire.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Mandate {
     pub(crate) user: UserId,
-    epoch: Uuid,
-    /// The tenant and the limits of the key, unless the credential was a password.
+    pub(super) epoch: Uuid,
+    /// The tenant and the limits of the key, if the credential was one.
     key: Option<(TenantName, KeyLimits)>,
-    /// The ids of the keys with any of which it ends.
+    /// Otherwise, the tenant as whose member the user acts. Format 1 left it out: a user had only one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    home: Option<TenantName>,
+    /// The provider through which the user signed in.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) provider: Option<Uuid>,
+    /// The ids of the access keys and signing keys with any of which it ends.
     pub(crate) lineage: Vec<String>,
 }
 
 impl Mandate {
-    pub(super) fn of_password(user: &User) -> Self {
-        Self { user: user.id, epoch: user.key_epoch, key: None, lineage: Vec::new() }
+    /// The user acts as a member of `tenant` if they are one, and otherwise of their first.
+    pub(super) fn of_password(user: &User, tenant: &TenantName) -> Result<Self, Error> {
+        let home =
+            if user.memberships.contains_key(tenant) && !user.is_operator { tenant } else { &user.home };
+        let (epoch, home) = (user.epoch_in(home).ok_or(REVOKED)?, Some(home.clone()));
+        Ok(Self { user: user.id, epoch, key: None, home, provider: None, lineage: Vec::new() })
+    }
+
+    pub(super) fn of_provider(user: &User, provider: &Provider) -> Result<Self, Error> {
+        Ok(Self { provider: Some(provider.id), ..Self::of_password(user, &provider.tenant)? })
     }
 
     pub(super) fn of_key(key: &Claims) -> Self {
-        let lineage = key.ancestors.iter().chain([&key.jti]).cloned().collect();
-        Self { user: key.sub, epoch: key.epoch, key: Some((key.tenant.clone(), key.limits.clone())), lineage }
+        Self {
+            user: key.sub,
+            epoch: key.epoch,
+            key: Some((key.tenant.clone(), key.limits.clone())),
+            home: None,
+            provider: key.provider,
+            lineage: key.ancestors.iter().chain([&key.jti]).chain(&key.signers).cloned().collect(),
+        }
     }
 
     pub(crate) fn limits(&self) -> Option<&KeyLimits> {
@@ -34,31 +57,45 @@ impl Mandate {
     }
 
     /// Who its holder is in `tenant`, if it is still good in `state`.
-    pub(super) fn caller(&self, state: &State, tenant: &TenantName) -> Result<Caller, Error> {
-        const REVOKED: Error = Error::Unauthenticated("the credential has been revoked");
+    ///
+    /// `presented` is what a provider's token says. Without one, what the provider last said stands.
+    pub(super) fn caller(
+        &self,
+        state: &State,
+        tenant: &TenantName,
+        presented: Option<&Attestation>,
+    ) -> Result<Caller, Error> {
         let (id, limits) = (self.user, self.limits().cloned());
-        let user = state.users.get(&id).filter(|user| user.key_epoch == self.epoch).ok_or(REVOKED)?;
-        if self.lineage.iter().any(|key| state.revoked.contains_key(key)) {
+        let user = state.users.get(&id).ok_or(REVOKED)?;
+        let home = self.key.as_ref().map(|(own, _)| own).or(self.home.as_ref()).unwrap_or(&user.home);
+        // An operator needs no membership beyond the first.
+        let anchor = if user.is_operator { &user.home } else { home };
+        let membership = user.memberships.get(anchor).ok_or(REVOKED)?;
+        if user.epoch_in(anchor) != Some(self.epoch)
+            || self.lineage.iter().any(|key| state.revoked.contains_key(key))
+        {
             return Err(REVOKED);
         }
-        let groups = state.tenant(tenant)?.groups_of(id);
-        let home = match &self.key {
-            Some((own, _)) => own,
-            None if user.memberships.contains_key(tenant) => tenant,
-            None => &user.home,
-        };
+        if membership.is_disabled {
+            return Err(Error::Unauthenticated("the account is disabled"));
+        }
+        let mut groups = state.tenant(tenant)?.groups_of(id);
         // The operator's key for the default tenant is the operator everywhere. One that they mint for
         // another tenant, or with a lesser role, is good for its own tenant alone.
         if user.is_operator && *home == user.home && limits.as_ref().is_none_or(|key| key.standing.is_admin())
         {
             return Ok(Caller::operator(id, limits, groups));
         }
-        let standing =
-            user.memberships.get(if user.is_operator { &user.home } else { home }).ok_or(REVOKED)?.clone();
-        Ok(if home == tenant {
-            Caller::member(id, standing, limits, groups)
-        } else {
-            Caller::guest(id, standing, limits)
-        })
+        let vouched = self.provider.map(|provider| user.link_through(state, provider)).transpose()?;
+        let attestation = vouched.map(|(_, link)| presented.unwrap_or(&link.attestation));
+        let at_home = state.tenant(home)?;
+        let standing = membership.standing_with(attestation, &at_home.rules.roles);
+        if home != tenant {
+            return Ok(Caller::guest(id, standing, limits));
+        }
+        groups.extend(attestation.iter().flat_map(|it| it.groups.keys()));
+        let names = vouched.zip(attestation).filter(|((provider, _), _)| provider.settings.has_plain_names);
+        let names = names.iter().flat_map(|((_, link), it)| it.plain_names(&link.subject, state, at_home));
+        Ok(Caller::member(id, standing, limits, groups).also_called(names))
     }
 }

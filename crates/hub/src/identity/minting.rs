@@ -1,18 +1,16 @@
-//! Minting and revoking access keys.
+//! Minting access keys.
 
-use std::sync::Arc;
+use twinward_model::{Domain, Invalid};
+use twinward_policy::KeyScope;
 
-use twinward_model::{Domain, Invalid, UserId};
-use twinward_policy::{Action, KeyScope, Resource};
-
-use super::keys::{Claims, ISSUER};
-use crate::state::Change;
-use crate::users::{User, check_domain_count};
+use super::claims::{ACCESS_KEY, Claims};
+use super::keys::ISSUER;
+use crate::federation::peer_name;
+use crate::users::check_domain_count;
 use crate::{Error, Hub, Secret, Session};
 
-const DAY: i64 = 24 * 60 * 60;
-const DEFAULT_LIFETIME: i64 = DAY;
-const LONGEST_LIFETIME: i64 = 90 * DAY;
+pub(crate) const DAY: i64 = 24 * 60 * 60;
+pub(crate) const LONGEST_LIFETIME: i64 = 90 * DAY;
 /// Each ancestor lengthens the key, and is looked up at each use.
 const ANCESTORS: usize = 8;
 
@@ -25,20 +23,36 @@ pub struct KeyRequest {
     pub scopes: Vec<KeyScope>,
     /// The domains whose twins it reaches; by default those of the caller's own credential.
     pub domains: Option<Vec<Domain>>,
+    /// The name of another deployment, if the key is to be good there and nowhere else.
+    pub audience: Option<String>,
+}
+
+/// The lifetime in seconds that was asked for, if a signing key can be kept for that long.
+pub(crate) fn check_lifetime(seconds: i64) -> Result<i64, Invalid> {
+    if !(1..=LONGEST_LIFETIME).contains(&seconds) {
+        let reason = format!("must be from 1 to {LONGEST_LIFETIME} seconds, which is three months");
+        return Err(Invalid::new(reason).at("expiresIn"));
+    }
+    Ok(seconds)
 }
 
 impl Hub {
     /// Mints a key for the tenant addressed. A key minted with a key expires no later than that one.
     pub fn mint_key(&self, session: &Session, request: KeyRequest) -> Result<Secret, Error> {
-        let owner = session.require_user()?;
-        let lifetime = request.lifetime.unwrap_or(DEFAULT_LIFETIME);
-        if !(1..=LONGEST_LIFETIME).contains(&lifetime) {
-            let reason = format!("must be from 1 to {LONGEST_LIFETIME} seconds, which is three months");
-            return Err(Invalid::new(reason).at("expiresIn").into());
-        }
+        let mandate = session.mandate()?;
+        // Nothing tells us when a provider takes a role away, so what it said must not last.
+        let longest = if mandate.provider.is_some() { DAY } else { LONGEST_LIFETIME };
+        let lifetime = check_lifetime(request.lifetime.unwrap_or(DAY))?.min(longest);
         check_domain_count(request.domains.as_ref().map_or(0, Vec::len))?;
+        let audience =
+            request.audience.as_deref().map(peer_name).transpose().map_err(|it| it.at("audience"))?;
         let reader = self.reader(session)?;
         let scene = reader.scene();
+        for scope in &request.scopes {
+            if let KeyScope::Role(role) = scope {
+                scene.tenant.rules.roles.check(role).map_err(|fault| fault.at("scopes"))?;
+            }
+        }
         let limits = scene.access.mint_key(&request.scopes, request.domains)?;
 
         let parent = session.key();
@@ -47,56 +61,28 @@ impl Hub {
         if ancestors.len() > ANCESTORS {
             return Err(Invalid::new(format!("a key may descend from at most {ANCESTORS} others")).into());
         }
-        let issued = scene.now.seconds();
+        let (keys, issued) = (&scene.state.keys, scene.now.seconds());
         let expiry = (issued + lifetime).min(parent.map_or(i64::MAX, |key| key.exp));
-        self.keys.sign(&Claims {
+        let chain = scene.state.federation.chain_for(&keys.secrets.signing_key, issued..expiry)?;
+        if audience.is_some() && chain.is_none() {
+            return Err(Invalid::new("this deployment has no federator's certificate").at("audience").into());
+        }
+        let earlier_signers =
+            parent.iter().flat_map(|key| &key.signers).filter(|id| **id != keys.current().id);
+        let claims = Claims {
             iss: ISSUER.to_owned(),
-            sub: owner,
-            jti: self.keys.new_key_id(owner, expiry)?,
+            sub: mandate.user,
+            aud: audience,
+            jti: keys.new_key_id(mandate.user, expiry)?,
             iat: issued,
             exp: expiry,
             tenant: session.tenant().clone(),
-            epoch: scene.state.users.get(&owner).ok_or_else(|| Error::not_found("user", owner))?.key_epoch,
+            epoch: mandate.epoch,
+            provider: mandate.provider,
             ancestors,
+            signers: earlier_signers.cloned().collect(),
             limits,
-        })
-    }
-
-    /// Revokes the key with this `jti`, and every key minted from it.
-    pub async fn revoke_key(&self, session: &Session, id: String) -> Result<(), Error> {
-        let facts = self.keys.read_key_id(&id);
-        self.write(session, move |scene| {
-            let (owner, until) =
-                facts.ok_or_else(|| Error::NotFound("this server issued no key with that id".into()))?;
-            // Any key may end itself, however narrow its scopes.
-            let is_self = scene.session.key().is_some_and(|key| key.jti == id);
-            if !is_self {
-                let user = scene.state.users.get(&owner).ok_or_else(|| Error::not_found("user", owner))?;
-                let standing = user.memberships.get(scene.tenant_name());
-                scene.access.may_revoke_keys(owner, standing.filter(|_| !user.is_operator))?;
-            }
-            let mut changes = scene.state.end_mandates(owner, |lineage| lineage.contains(&id));
-            changes.push(Change::Revoke { key: id, until });
-            Ok(((), changes))
-        })
-        .await
-    }
-
-    /// Revokes every key that a member has minted so far.
-    pub async fn revoke_all_keys(&self, session: &Session, owner: UserId) -> Result<(), Error> {
-        self.write(session, move |scene| {
-            let (user, standing) = scene.managed_user(Resource::AccessKey, Action::Revoke, owner)?;
-            scene.access.may_revoke_keys(owner, Some(standing).filter(|_| !user.is_operator))?;
-            let user = User { key_epoch: uuid::Uuid::new_v4(), ..User::clone(user) };
-            let mut changes = scene.state.end_mandates(owner, |_| true);
-            changes.push(Change::PutUser(Arc::new(user)));
-            Ok(((), changes))
-        })
-        .await
-    }
-
-    /// The JSON Web Key Set with which anyone can verify this server's access keys.
-    pub fn public_keys(&self) -> serde_json::Value {
-        self.keys.public_keys()
+        };
+        keys.sign(ACCESS_KEY, chain, &claims)
     }
 }

@@ -1,29 +1,46 @@
 //! From a credential to a caller.
 
+mod claims;
+mod context;
+mod jwt;
 mod keys;
 mod mandate;
 mod minting;
 mod passwords;
+mod revoking;
+mod rotation;
 mod secret;
 mod session;
 mod throttle;
+mod whoami;
 
 use std::net::IpAddr;
 use std::sync::Arc;
 
-pub(crate) use keys::{Keys, Secrets};
-pub(crate) use mandate::Mandate;
+pub use claims::KeyInfo;
+use claims::NOT_OURS;
+pub(crate) use claims::{ACCESS_KEY, Claims};
+pub use context::ContextSigner;
+pub(crate) use jwt::{CLOCK_SKEW, PublicKey, Unverified, Validity, is_for};
+pub use keys::SigningKey;
+pub(crate) use keys::{ISSUER, Keys, Secrets, derive_id, new_private_key};
+pub(crate) use mandate::{Mandate, REVOKED};
 pub use minting::KeyRequest;
+pub(crate) use minting::{DAY, check_lifetime};
 pub(crate) use passwords::Passwords;
+pub use revoking::RevokedKey;
 pub use secret::Secret;
-pub use session::{KeyInfo, Session, Whoami};
+pub(crate) use secret::random_bytes;
+pub use session::Session;
+pub use throttle::network_of;
 use twinward_model::TenantName;
 use twinward_policy::Standing;
 use twinward_store::Write;
+pub use whoami::Whoami;
 
 use crate::state::Change;
-use crate::users::User;
-use crate::{Error, Hub, NewUser, Profile, clock};
+use crate::users::{Membership, User};
+use crate::{Error, Hub, clock};
 
 const OPERATOR_LOGIN: &str = "admin";
 
@@ -34,8 +51,8 @@ pub enum Credential {
     Anonymous,
     /// A login and its password.
     Password(String, Secret),
-    /// An access key.
-    Key(Secret),
+    /// An access key of this deployment or another, or a provider's token.
+    Bearer(Secret),
 }
 
 impl Credential {
@@ -55,37 +72,64 @@ impl Hub {
         address: IpAddr,
     ) -> Result<Session, Error> {
         let session = match credential {
-            Credential::Anonymous => Session::anonymous(tenant.unwrap_or(TenantName::DEFAULT)),
-            Credential::Key(token) => Session::with_key(self.keys.verify(&token)?, tenant),
-            Credential::Password(login, password) => {
-                let id = self.keys.user_id(&login);
-                let user = self.current.load().users.get(&id).cloned();
-                let user = self.passwords.verify(id, user, &password, address).await?;
-                Session::with_password(&user, tenant)
+            Credential::Anonymous => {
+                let session = Session::anonymous(tenant.unwrap_or(TenantName::DEFAULT));
+                if !self.settings.allow_anonymous {
+                    session.require_user()?;
+                }
+                session
             }
+            Credential::Password(login, password) => {
+                Session::with_password(&*self.check_password(&login, &password, address).await?, tenant)?
+            }
+            Credential::Bearer(token) => self.bearer_session(&token, tenant).await?,
         };
-        if !self.settings.allow_anonymous {
-            session.require_user()?;
+        session.caller(&self.current.load(), clock::now())?;
+        Ok(session)
+    }
+
+    pub(crate) async fn check_password(
+        &self,
+        login: &str,
+        password: &Secret,
+        address: IpAddr,
+    ) -> Result<Arc<User>, Error> {
+        let state = self.current.load_full();
+        let id = state.keys.user_id(login);
+        self.passwords.verify(id, state.users.get(&id).cloned(), password, address).await
+    }
+
+    async fn bearer_session(&self, token: &Secret, tenant: Option<TenantName>) -> Result<Session, Error> {
+        let token = Unverified::read(token.expose()).ok_or(Error::Unauthenticated(
+            "the token is not a signed JWT, so this server did not issue it, nor did a provider",
+        ))?;
+        if token.issuer() != Some(ISSUER) {
+            // Boxed, so that the future of every other sign-in stays small.
+            let admission = async { self.admit(self.identify(&token, tenant.as_ref()).await?).await };
+            return Box::pin(admission).await;
         }
         let state = self.current.load();
-        session.caller(&state, clock::now())?;
-        Ok(session)
+        if state.keys.are_named_by(&token) {
+            return Ok(Session::with_key(Claims::verify(&state.keys, &token)?, tenant));
+        }
+        let foreigner = state.federation.recognise(&token, &state.keys, clock::now())?.ok_or(NOT_OURS)?;
+        Ok(Session::of_foreigner(foreigner, tenant.unwrap_or(TenantName::DEFAULT)))
     }
 }
 
-/// What a new database starts with: its secrets, the default tenant and the operator.
+/// What a new database starts with: its keys, the default tenant and the operator.
 pub(crate) async fn founding(passwords: &Passwords, password: &Secret) -> Result<Vec<Write>, Error> {
-    let secrets = Secrets::generate()?;
-    let id = Keys::new(&secrets)?.user_id(OPERATOR_LOGIN);
-    let new = NewUser {
-        login: OPERATOR_LOGIN.to_owned(),
-        password: password.clone(),
-        standing: Standing::admin(),
-        profile: Profile::default(),
+    let keys = Keys::new(Secrets::generate()?)?;
+    let (id, membership) = (keys.user_id(OPERATOR_LOGIN), Membership::new(Standing::admin()));
+    let operator = User {
+        password_hash: Some(passwords.hash(password).await?),
+        is_operator: true,
+        ..User::new(id, OPERATOR_LOGIN.to_owned(), TenantName::DEFAULT, membership, clock::now())
     };
-    let user = User::new(id, new, passwords.hash(password).await?, TenantName::DEFAULT, clock::now());
-    let operator = Arc::new(User { is_operator: true, ..user });
-    let changes =
-        [Change::PutSecrets(secrets), Change::AddTenant(TenantName::DEFAULT), Change::PutUser(operator)];
+    let changes = [
+        Change::PutKeys(Arc::new(keys)),
+        Change::PutTenant(TenantName::DEFAULT, Default::default()),
+        operator.put(),
+    ];
     changes.iter().filter_map(|change| change.to_write().map_err(Error::internal).transpose()).collect()
 }

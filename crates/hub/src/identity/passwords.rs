@@ -65,7 +65,7 @@ impl Passwords {
     ) -> Result<Arc<User>, Error> {
         // Before the cache, or a locked-out guesser could go on testing guesses against it at full speed.
         self.throttle.admit(account, address, clock::now())?;
-        let stored = user.as_ref().map(|user| user.password_hash.clone());
+        let stored = user.as_ref().and_then(|user| user.password_hash.clone());
         // The stored hash is part of it, so a changed password is forgotten at once.
         let facts = [
             account.0.as_bytes(),
@@ -85,6 +85,14 @@ impl Passwords {
         };
         self.verified.try_get_with(fingerprint, attempt).await.map_err(Arc::unwrap_or_clone)?;
         user.ok_or(WRONG)
+    }
+
+    /// Bounds open registration like the failed sign-ins to one account that nobody has.
+    pub(crate) fn charge_registration(&self, address: IpAddr) -> Result<(), Error> {
+        self.throttle.charge(UserId(uuid::Uuid::nil()), address, clock::now()).map_err(|error| match error {
+            Error::Throttled { seconds } => Error::RateLimited { seconds },
+            other => other,
+        })
     }
 
     async fn slowly<T: Send + 'static>(&self, work: impl FnOnce() -> T + Send + 'static) -> Result<T, Error> {

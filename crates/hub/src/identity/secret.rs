@@ -1,5 +1,6 @@
 use std::fmt;
 
+use aws_lc_rs::hmac;
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use serde::{Deserialize, Serialize};
@@ -22,16 +23,25 @@ impl Secret {
         &self.0
     }
 
-    pub(super) fn of_bytes(bytes: &[u8]) -> Self {
+    /// A new key of 256 random bits.
+    pub(crate) fn random_key() -> Result<Self, Error> {
+        Ok(Self::of_bytes(&random_bytes::<32>()?))
+    }
+
+    pub(crate) fn hmac_key(&self) -> Result<hmac::Key, Error> {
+        Ok(hmac::Key::new(hmac::HMAC_SHA256, &self.bytes()?))
+    }
+
+    pub(crate) fn of_bytes(bytes: &[u8]) -> Self {
         Self(BASE64_URL_SAFE_NO_PAD.encode(bytes))
     }
 
-    pub(super) fn bytes(&self) -> Result<Vec<u8>, Error> {
+    pub(crate) fn bytes(&self) -> Result<Vec<u8>, Error> {
         BASE64_URL_SAFE_NO_PAD.decode(&self.0).map_err(|_| Error::internal("a stored secret is damaged"))
     }
 }
 
-pub(super) fn random_bytes<const N: usize>() -> Result<[u8; N], Error> {
+pub(crate) fn random_bytes<const N: usize>() -> Result<[u8; N], Error> {
     let mut bytes = [0; N];
     aws_lc_rs::rand::fill(&mut bytes).map_err(|_| Error::internal("the system gave no random bytes"))?;
     Ok(bytes)

@@ -1,14 +1,16 @@
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use twinward_model::{Domain, GroupId, TenantName, Timestamp, UserId};
-use twinward_policy::{Caller, KeyLimits, RequestContext, Role};
+use twinward_model::{TenantName, Timestamp, UserId};
+use twinward_policy::{Caller, Refusal, RequestContext};
 
 use super::Mandate;
-use super::keys::Claims;
+use super::claims::Claims;
+use super::context::Voucher;
+use crate::Error;
+use crate::federation::Foreigner;
+use crate::providers::Identity;
 use crate::state::State;
 use crate::users::User;
-use crate::{Error, Profile, Reader};
 
 /// A credential that was found genuine, and the tenant that it addresses.
 ///
@@ -17,71 +19,69 @@ use crate::{Error, Profile, Reader};
 #[derive(Debug, Clone)]
 pub struct Session {
     tenant: TenantName,
-    /// `None` for an anonymous caller.
-    mandate: Option<Arc<Mandate>>,
-    key: Option<Arc<Claims>>,
+    holder: Holder,
     context: RequestContext,
+    /// What makes the context trusted.
+    voucher: Option<Voucher>,
 }
 
-/// The caller, as described to themselves.
 #[derive(Debug, Clone)]
-pub struct Whoami {
-    /// Their id.
-    pub id: UserId,
-    /// Their login.
-    pub login: String,
-    /// Their names.
-    pub profile: Profile,
-    /// The tenant addressed.
-    pub tenant: TenantName,
-    /// Whether they come from another tenant.
-    pub is_guest: bool,
-    /// Whether they act as the operator.
-    pub is_operator: bool,
-    /// The roles in force.
-    pub roles: BTreeSet<Role>,
-    /// The domains of those roles.
-    pub domains: Vec<Domain>,
-    /// Their groups in this tenant.
-    pub groups: Vec<GroupId>,
-    /// The key presented, if any.
-    pub key: Option<KeyInfo>,
+enum Holder {
+    Anonymous,
+    User(Arc<Mandate>, Proof),
+    Foreigner(Arc<Foreigner>),
 }
 
-/// An access key, as described to its holder.
 #[derive(Debug, Clone)]
-pub struct KeyInfo {
-    /// Its `jti`.
-    pub id: String,
-    /// When it expires.
-    pub expires_at: Timestamp,
-    /// What it allows at most.
-    pub limits: KeyLimits,
+enum Proof {
+    /// A password, or whatever a stored mandate came from.
+    Lasting,
+    Key(Arc<Claims>),
+    Token(Arc<Identity>),
 }
 
 impl Session {
     /// The same session, with what the request says about the caller's circumstances.
     #[must_use]
     pub fn in_context(self, context: RequestContext) -> Self {
-        Self { context, ..self }
+        Self { context, voucher: None, ..self }
     }
 
-    pub(super) fn anonymous(tenant: TenantName) -> Self {
-        Self { tenant, mandate: None, key: None, context: RequestContext::default() }
+    pub(super) fn in_vouched_context(self, context: RequestContext, voucher: Voucher) -> Self {
+        Self { context: context.trusted(), voucher: Some(voucher), ..self }
+    }
+
+    fn new(holder: Holder, tenant: TenantName) -> Self {
+        Self { tenant, holder, context: RequestContext::default(), voucher: None }
+    }
+
+    pub(crate) fn anonymous(tenant: TenantName) -> Self {
+        Self::new(Holder::Anonymous, tenant)
     }
 
     /// The session of work that goes on after its request.
     pub(crate) fn under(mandate: Mandate, tenant: TenantName) -> Self {
-        Self { mandate: Some(Arc::new(mandate)), ..Self::anonymous(tenant) }
+        Self::new(Holder::User(Arc::new(mandate), Proof::Lasting), tenant)
     }
 
-    pub(super) fn with_password(user: &User, tenant: Option<TenantName>) -> Self {
-        Self::under(Mandate::of_password(user), tenant.unwrap_or_else(|| user.home.clone()))
+    pub(super) fn with_password(user: &User, tenant: Option<TenantName>) -> Result<Self, Error> {
+        let tenant = tenant.unwrap_or_else(|| user.home.clone());
+        Ok(Self::under(Mandate::of_password(user, &tenant)?, tenant))
     }
 
     pub(super) fn with_key(claims: Claims, tenant: Option<TenantName>) -> Self {
-        let session = Self::under(Mandate::of_key(&claims), tenant.unwrap_or_else(|| claims.tenant.clone()));
-        Self { key: Some(Arc::new(claims)), ..session }
+        let tenant = tenant.unwrap_or_else(|| claims.tenant.clone());
+        Self::new(Holder::User(Arc::new(Mandate::of_key(&claims)), Proof::Key(Arc::new(claims))), tenant)
+    }
+
+    pub(crate) fn with_token(user: &User, identity: Arc<Identity>) -> Result<Self, Error> {
+        let (mandate, tenant) =
+            (Mandate::of_provider(user, &identity.provider)?, identity.provider.tenant.clone());
+        Ok(Self::new(Holder::User(Arc::new(mandate), Proof::Token(identity)), tenant))
+    }
+
+    pub(super) fn of_foreigner(foreigner: Foreigner, tenant: TenantName) -> Self {
+        Self::new(Holder::Foreigner(Arc::new(foreigner)), tenant)
     }
 
     /// The tenant addressed.
@@ -89,56 +89,55 @@ impl Session {
         &self.tenant
     }
 
-    /// The user, or the error that asks an anonymous caller to sign in.
+    /// Who is asking, whether of this deployment or another; `None` if they are anonymous.
+    pub fn user(&self) -> Option<UserId> {
+        match &self.holder {
+            Holder::Anonymous => None,
+            Holder::User(mandate, _) => Some(mandate.user),
+            Holder::Foreigner(foreigner) => Some(foreigner.id),
+        }
+    }
+
+    /// The user, who must be one of this deployment.
     pub fn require_user(&self) -> Result<UserId, Error> {
         self.mandate().map(|mandate| mandate.user)
     }
 
     pub(crate) fn mandate(&self) -> Result<&Mandate, Error> {
-        self.mandate.as_deref().ok_or(Error::Unauthenticated(
-            "send a login and password (Authorization: Basic) or an access key (Authorization: Bearer)",
-        ))
+        match &self.holder {
+            Holder::User(mandate, _) => Ok(mandate),
+            Holder::Foreigner(_) => Err(Refusal::Reserved("a user of this deployment").into()),
+            Holder::Anonymous => Err(Error::Unauthenticated(
+                "send a login and password (Authorization: Basic) or an access key (Authorization: Bearer)",
+            )),
+        }
     }
 
     pub(super) fn key(&self) -> Option<&Claims> {
-        self.key.as_deref()
+        if let Holder::User(_, Proof::Key(claims)) = &self.holder { Some(claims) } else { None }
+    }
+
+    pub(super) fn foreigner(&self) -> Option<&Foreigner> {
+        if let Holder::Foreigner(foreigner) = &self.holder { Some(foreigner) } else { None }
     }
 
     /// Who the session is in `state`, if it is still good there.
     pub(crate) fn caller(&self, state: &State, now: Timestamp) -> Result<Caller, Error> {
-        if self.key().is_some_and(|key| now.seconds() >= key.exp) {
-            return Err(Error::Unauthenticated("the access key has expired"));
+        let caller = match &self.holder {
+            Holder::Anonymous => state.tenant(&self.tenant).map(|_| Caller::anonymous()),
+            Holder::Foreigner(foreigner) => foreigner.caller(state, &self.tenant, now),
+            Holder::User(_, Proof::Key(key)) if now.seconds() >= key.exp => {
+                Err(Error::Unauthenticated("the access key has expired"))
+            }
+            Holder::User(mandate, Proof::Token(identity)) => {
+                identity.check(state, now)?;
+                mandate.caller(state, &self.tenant, Some(&identity.attestation))
+            }
+            Holder::User(mandate, _) => mandate.caller(state, &self.tenant, None),
+        }?;
+        if let Some(voucher) = &self.voucher {
+            voucher.check(state.tenant(&self.tenant)?, now)?;
         }
-        let caller = match &self.mandate {
-            Some(mandate) => mandate.caller(state, &self.tenant),
-            None => state.tenant(&self.tenant).map(|_| Caller::anonymous()),
-        };
-        Ok(caller?.in_context(self.context.clone()))
-    }
-}
-
-impl Reader {
-    /// Describes the caller.
-    pub fn whoami(&self) -> Result<Whoami, Error> {
-        let scene = self.scene();
-        let id = scene.session.require_user()?;
-        let user = scene.state.users.get(&id).ok_or_else(|| Error::not_found("user", id))?;
-        let describe = |key: &Claims| KeyInfo {
-            id: key.jti.clone(),
-            expires_at: Timestamp::from_seconds(key.exp),
-            limits: key.limits.clone(),
-        };
-        Ok(Whoami {
-            id,
-            login: user.login.clone(),
-            profile: user.profile.clone(),
-            tenant: scene.tenant_name().clone(),
-            is_guest: scene.caller.as_member().is_none(),
-            is_operator: scene.caller.is_operator(),
-            roles: scene.caller.roles(),
-            domains: scene.caller.standing().domains.clone(),
-            groups: scene.caller.groups().to_vec(),
-            key: scene.session.key().map(describe),
-        })
+        Ok(caller.in_context(self.context.clone()))
     }
 }

@@ -105,8 +105,8 @@ fn buckets(account: UserId, address: IpAddr) -> [Bucket; 3] {
     [Bucket::AccountFrom(account, address), Bucket::Address(address), Bucket::Account(account)]
 }
 
-/// One subscriber holds a whole IPv6 /64.
-fn network_of(address: IpAddr) -> IpAddr {
+/// What counts as one address: a subscriber holds a whole IPv6 /64.
+pub fn network_of(address: IpAddr) -> IpAddr {
     match address.to_canonical() {
         IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
         v4 => v4,

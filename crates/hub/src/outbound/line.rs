@@ -7,7 +7,6 @@ use std::task::{Context, Poll};
 
 use bytes::Bytes;
 use http_body::{Frame, SizeHint};
-use reqwest::redirect;
 use twinward_model::{Invalid, quote};
 use url::Url;
 
@@ -110,13 +109,7 @@ impl Line<'_> {
     }
 
     async fn post(&self, url: Url, message: Message, may_leave: LastCheck) -> Result<(), Undelivered> {
-        let outbound = self.outbound;
-        outbound.reachable.check(&url).map_err(|forbidden| forbidden.to_string())?;
-        let client = outbound
-            .poster
-            .get_or_init(|| outbound.build_client(redirect::Policy::none()))
-            .as_ref()
-            .map_err(String::clone)?;
+        let client = self.outbound.direct(&url)?;
         let is_withdrawn = Arc::new(AtomicBool::new(false));
         let body =
             CheckedBody { bytes: message.body.into(), may_leave, is_withdrawn: Arc::clone(&is_withdrawn) };

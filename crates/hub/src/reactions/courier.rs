@@ -106,8 +106,7 @@ impl Courier {
         let lane = (armed.reaction.owner(), Line::origin(&armed.reaction.plan.endpoint));
         let lane = self.lanes.get_with(lane, async { Arc::new(Semaphore::new(CONNECTIONS)) }).await;
         let permit = lane.acquire().await.map_err(Error::internal)?;
-        let (mut line, mut fates) =
-            (self.hub.contexts.outbound.line(&armed.reaction.plan.endpoint), Vec::new());
+        let (mut line, mut fates) = (self.hub.outbound.line(&armed.reaction.plan.endpoint), Vec::new());
         for Parcel { events, queued } in parcels {
             let fate = self.send(armed, events, &mut line).await;
             let is_last = matches!(fate, Fate::Failed(_) | Fate::Outdated)

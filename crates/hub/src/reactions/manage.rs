@@ -79,7 +79,7 @@ impl Hub {
                 if !Arc::ptr_eq(&scene.reaction(Action::Update, kind, &old.id)?.reaction, &old) {
                     return Ok((false, Vec::new()));
                 }
-                scene.may_revise(&old, is_redirected)?;
+                scene.may_revise(&old, &armed.reaction.plan)?;
                 let progress = Progress { streak: 0, ..scene.tenant.reactions.progress_of(old.key) };
                 let mut changes =
                     if progress.backlog > 0 && matches!(armed.reaction.plan.timing, Timing::Periodic(_)) {
@@ -114,7 +114,7 @@ impl Hub {
         let (plan, tenant) = (&reaction.plan, session.tenant().clone());
         plan.check(old, reaction.modified_at)?;
         if old.is_none_or(|old| old.endpoint.uri != plan.endpoint.uri) {
-            self.contexts.outbound.check_endpoint(&plan.endpoint.uri)?;
+            self.outbound.check_endpoint(&plan.endpoint.uri)?;
         }
         if old.is_none_or(|old| old.context != plan.context) {
             self.context(session, &plan.context).await?;
@@ -163,16 +163,15 @@ impl<'a> Scene<'a> {
         })
     }
 
-    fn may_revise(&self, reaction: &Reaction, is_redirected: bool) -> Result<(), Error> {
+    fn may_revise(&self, reaction: &Reaction, new: &Plan) -> Result<(), Error> {
         if reaction.is_stopped {
             return Err(Error::Conflict(
                 "its credential was revoked, so it has stopped for good; create another",
             ));
         }
-        if is_redirected && self.caller.user() != Some(reaction.owner()) {
-            return Err(Refusal::Reserved("its creator").into());
-        }
-        Ok(())
+        let is_redirected = new.endpoint.uri != reaction.plan.endpoint.uri;
+        let is_reworded = Plan { is_paused: reaction.plan.is_paused, ..new.clone() } != reaction.plan;
+        Ok(self.access.may_revise_work(reaction.owner(), is_redirected, is_reworded)?)
     }
 
     fn with_progress(&self, armed: &Armed) -> (Arc<Reaction>, Progress) {

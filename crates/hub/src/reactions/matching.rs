@@ -129,7 +129,9 @@ fn audience<'t>(
     tenant: &Tenant,
     twins: impl Iterator<Item = &'t Twin>,
 ) -> Option<BTreeSet<UserId>> {
-    let mut users: BTreeSet<_> = state.admins.iter().copied().collect();
+    // Only a listener's own credential says what a provider gives it.
+    let vouched = tenant.reactions.listeners.vouched.keys();
+    let mut users: BTreeSet<_> = state.admins.iter().chain(vouched).copied().collect();
     for subject in twins.flat_map(|twin| tenant.rules.audience(twin)) {
         let uuid = subject.uuid()?;
         users.insert(UserId(uuid));

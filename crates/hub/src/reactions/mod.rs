@@ -179,6 +179,10 @@ impl Armed {
 }
 
 impl Listener {
+    pub(crate) fn is_vouched(&self) -> bool {
+        self.session.mandate().is_ok_and(|mandate| mandate.provider.is_some())
+    }
+
     pub(crate) fn feed(&self) -> Option<&Feed> {
         if let Sink::Stream(feed) = &self.sink { Some(feed) } else { None }
     }

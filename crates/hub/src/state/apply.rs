@@ -2,31 +2,25 @@
 
 use std::sync::Arc;
 
-use twinward_model::{Difference, GroupId, Iri};
-use twinward_policy::{Standing, Target};
+use twinward_model::{Difference, GroupId, Iri, TenantName, UserId};
+use twinward_policy::Target;
 
 use super::{Change, State, Tenant, TenantChange};
+use crate::users::User;
 
 impl State {
     pub(crate) fn apply(&mut self, change: Change) {
         self.access_revision += u64::from(self.may_narrow_access(&change));
         match change {
-            // Secrets stay out of the state, which every reader holds.
-            Change::PutSecrets(_) => {}
+            Change::PutKeys(keys) => self.keys = keys,
+            Change::PutFederation(federation) => self.federation = federation,
+            Change::PutProvider(provider) => _ = self.providers.insert(provider.id, provider),
+            Change::EraseProvider(id) => _ = self.providers.remove(&id),
+            Change::CutOff(id, at) => _ = self.cutoffs.insert(id, at),
             Change::OnDisk(_) => {}
-            Change::AddTenant(name) => _ = self.tenants.entry(name).or_default(),
-            Change::PutUser(user) => {
-                if user.memberships.values().any(Standing::is_admin) {
-                    self.admins.insert(user.id);
-                } else {
-                    self.admins.remove(&user.id);
-                }
-                self.users.insert(user.id, user);
-            }
-            Change::EraseUser(id) => {
-                self.admins.remove(&id);
-                self.users.remove(&id);
-            }
+            Change::PutTenant(name, settings) => self.tenant_mut(name).settings = settings,
+            Change::PutUser(user) => self.put_user(user),
+            Change::EraseUser(id) => self.erase_user(id),
             Change::Revoke { key, until } => _ = self.revoked.insert(key, until),
             Change::ForgetRevocation(key) => _ = self.revoked.remove(&key),
             Change::In(tenant, change) => {
@@ -35,8 +29,34 @@ impl State {
                     TenantChange::PutPermission(permission) => permission.modified_at,
                     _ => self.latest,
                 });
-                Arc::make_mut(self.tenants.entry(tenant).or_default()).apply(change);
+                self.tenant_mut(tenant).apply(change);
             }
+        }
+    }
+
+    fn tenant_mut(&mut self, name: TenantName) -> &mut Tenant {
+        Arc::make_mut(self.tenants.entry(name).or_default())
+    }
+
+    fn put_user(&mut self, user: Arc<User>) {
+        self.erase_user(user.id);
+        for (name, membership) in &user.memberships {
+            self.tenant_mut(name.clone()).members.insert(user.id);
+            self.admins.extend(membership.standing.is_admin().then_some(user.id));
+        }
+        self.linked
+            .extend(user.links.iter().map(|(provider, link)| ((*provider, link.subject.clone()), user.id)));
+        self.users.insert(user.id, user);
+    }
+
+    fn erase_user(&mut self, id: UserId) {
+        let Some(user) = self.users.remove(&id) else { return };
+        self.admins.remove(&id);
+        for name in user.memberships.keys() {
+            self.tenant_mut(name.clone()).members.remove(&id);
+        }
+        for (provider, link) in &user.links {
+            self.linked.remove(&(*provider, link.subject.clone()));
         }
     }
 
@@ -78,7 +98,7 @@ impl Tenant {
             TenantChange::ErasePermission(id) => self.erase_permission(&id),
             TenantChange::PutGroup(group) => {
                 self.erase_group(group.id);
-                self.memberships.extend(group.members.iter().map(|user| (*user, group.id)));
+                self.group_members.extend(group.members.iter().map(|user| (*user, group.id)));
                 self.groups.insert(group.id, group);
             }
             TenantChange::EraseGroup(id) => self.erase_group(id),
@@ -104,6 +124,11 @@ impl Tenant {
             TenantChange::EraseTargets(id) => _ = self.task_targets.remove(&id),
             TenantChange::PutAspect(aspect) => self.twins.declare(aspect),
             TenantChange::EraseAspect(id) => self.twins.aspects.remove(id),
+            TenantChange::PutRoles(policy) => self.rules.roles = policy,
+            TenantChange::PutInvitation(invitation) => _ = self.invitations.insert(invitation.id, invitation),
+            TenantChange::EraseInvitation(id) => _ = self.invitations.remove(&id),
+            TenantChange::PutContextSigner(signer) => _ = self.context_signers.insert(signer.id, signer),
+            TenantChange::EraseContextSigner(id) => _ = self.context_signers.remove(&id),
         }
     }
 
@@ -116,7 +141,7 @@ impl Tenant {
 
     fn erase_group(&mut self, id: GroupId) {
         for user in self.groups.remove(&id).iter().flat_map(|group| &group.members) {
-            self.memberships.remove(&(*user, id));
+            self.group_members.remove(&(*user, id));
         }
     }
 }

@@ -4,16 +4,17 @@ use std::sync::Arc;
 
 use serde::Serialize;
 use twinward_model::{AclId, GroupId, Iri, Names, TenantName, Timestamp, Twin, UserId};
-use twinward_policy::{Acl, Permission, SubclassLinks};
+use twinward_policy::{Acl, Permission, RolePolicy, SubclassLinks};
 use twinward_store::{Event, Record, RecordKey, Write};
 use uuid::Uuid;
 
 use crate::contexts::StoredContext;
-use crate::identity::Secrets;
+use crate::federation::Federation;
+use crate::identity::Keys;
 use crate::reactions::{Armed, Listener};
 use crate::tasks::Targets;
 use crate::users::User;
-use crate::{Aspect, Group, Label, Progress, Task};
+use crate::{Aspect, ContextSigner, Group, Invitation, Label, Progress, Provider, Task, TenantSettings};
 
 /// The `kind` of each record. These names are part of the stored format.
 pub(super) mod kind {
@@ -32,13 +33,28 @@ pub(super) mod kind {
     pub(in crate::state) const TASK: &str = "task";
     pub(in crate::state) const TARGETS: &str = "targets";
     pub(in crate::state) const ASPECT: &str = "aspect";
+    pub(in crate::state) const FEDERATION: &str = "federation";
+    pub(in crate::state) const PROVIDER: &str = "provider";
+    pub(in crate::state) const CUTOFF: &str = "cutoff";
+    pub(in crate::state) const ROLES: &str = "roles";
+    pub(in crate::state) const INVITATION: &str = "invitation";
+    pub(in crate::state) const CONTEXT_SIGNER: &str = "context-signer";
+}
+
+/// Whether the records of this kind are encrypted. A reaction's endpoint may hold its receiver's password.
+pub(crate) fn holds_secrets(name: &str) -> bool {
+    [kind::SECRETS, kind::FEDERATION, kind::PROVIDER, kind::REACTION].contains(&name)
 }
 
 /// A change that has been decided on. Applying it cannot fail.
 #[derive(Debug)]
 pub(crate) enum Change {
-    PutSecrets(Secrets),
-    AddTenant(TenantName),
+    PutKeys(Arc<Keys>),
+    PutFederation(Arc<Federation>),
+    PutProvider(Arc<Provider>),
+    EraseProvider(Uuid),
+    CutOff(UserId, Timestamp),
+    PutTenant(TenantName, TenantSettings),
     PutUser(Arc<User>),
     EraseUser(UserId),
     Revoke {
@@ -79,6 +95,11 @@ pub(crate) enum TenantChange {
     EraseTargets(Uuid),
     PutAspect(Arc<Aspect>),
     EraseAspect(Uuid),
+    PutRoles(RolePolicy),
+    PutInvitation(Arc<Invitation>),
+    EraseInvitation(Uuid),
+    PutContextSigner(Arc<ContextSigner>),
+    EraseContextSigner(Uuid),
 }
 
 impl Change {
@@ -100,8 +121,12 @@ impl Change {
             Ok(Write::PutRecord(Record { key, body: serde_json::to_string(body)? }))
         }
         Ok(Some(match self {
-            Self::PutSecrets(secrets) => put(key(kind::SECRETS, &""), secrets)?,
-            Self::AddTenant(name) => put(key(kind::TENANT, name), &serde_json::Map::new())?,
+            Self::PutKeys(keys) => put(key(kind::SECRETS, &""), &keys.secrets)?,
+            Self::PutFederation(federation) => put(key(kind::FEDERATION, &""), federation)?,
+            Self::PutProvider(provider) => put(key(kind::PROVIDER, &provider.id), provider)?,
+            Self::EraseProvider(id) => Write::EraseRecord(key(kind::PROVIDER, id)),
+            Self::CutOff(id, at) => put(key(kind::CUTOFF, id), at)?,
+            Self::PutTenant(name, settings) => put(key(kind::TENANT, name), settings)?,
             Self::PutUser(user) => put(key(kind::USER, &user.id), user)?,
             Self::EraseUser(id) => Write::EraseRecord(key(kind::USER, id)),
             Self::Revoke { key: id, until } => put(key(kind::REVOCATION, id), until)?,
@@ -139,6 +164,11 @@ impl Change {
                 TenantChange::EraseTargets(id) => Write::EraseRecord(key(kind::TARGETS, id)),
                 TenantChange::PutAspect(aspect) => put(key(kind::ASPECT, &aspect.id), aspect)?,
                 TenantChange::EraseAspect(id) => Write::EraseRecord(key(kind::ASPECT, id)),
+                TenantChange::PutRoles(policy) => put(key(kind::ROLES, &""), policy)?,
+                TenantChange::PutInvitation(it) => put(key(kind::INVITATION, &it.id), it)?,
+                TenantChange::EraseInvitation(id) => Write::EraseRecord(key(kind::INVITATION, id)),
+                TenantChange::PutContextSigner(it) => put(key(kind::CONTEXT_SIGNER, &it.id), it)?,
+                TenantChange::EraseContextSigner(id) => Write::EraseRecord(key(kind::CONTEXT_SIGNER, id)),
             },
         }))
     }

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use imbl::OrdMap;
+use imbl::{OrdMap, OrdSet};
 use twinward_model::UserId;
 use uuid::Uuid;
 
-use super::hooks::{Hooks, edit_under};
+use super::hooks::{Hooks, edit_under, toggle_in};
 use crate::reactions::Listener;
 
 #[derive(Debug, Clone, Default)]
@@ -15,6 +15,8 @@ pub(crate) struct Listeners {
     pub(crate) everyones: Hooks,
     /// Each listener is filed again under its owner, for twins that few of those near them may see.
     pub(crate) by_owner: OrdMap<UserId, Hooks>,
+    /// The keys of those whose owners came through a provider, by owner.
+    pub(crate) vouched: OrdMap<UserId, OrdSet<Uuid>>,
 }
 
 impl Listeners {
@@ -40,5 +42,8 @@ impl Listeners {
     fn file(&mut self, listener: &Listener, is_present: bool) {
         self.everyones.file(listener, is_present);
         edit_under(&mut self.by_owner, listener.owner, |own| own.file(listener, is_present), Hooks::is_empty);
+        if listener.is_vouched() {
+            toggle_in(&mut self.vouched, listener.owner, listener.key, is_present);
+        }
     }
 }

@@ -6,19 +6,21 @@ use twinward_store::{Error, Record, Store};
 
 use super::change::kind;
 use super::{Change, State, TenantChange};
-use crate::identity::Secrets;
+use crate::identity::Keys;
 use crate::reactions::Armed;
 
 /// Rebuilds the state by replaying the store as changes, so that it is indexed by the code that writes use.
-pub(crate) fn load(store: &mut dyn Store, records: Vec<Record>) -> Result<(State, Secrets, Names), Error> {
-    let (mut state, mut secrets, mut names) = (State::default(), None, Names::default());
-    for record in records {
-        let damaged = |cause| Error::damaged(format!("{} {}", record.key.kind, record.key.id), cause);
-        match decode(&record).map_err(damaged)? {
-            Change::PutSecrets(found) => secrets = Some(found),
-            change => state.apply(change),
-        }
-    }
+pub(crate) fn load(store: &mut dyn Store, records: Vec<Record>) -> Result<(State, Names), Error> {
+    let mut changes = records.iter().map(|record| {
+        decode(record)
+            .map_err(|cause| Error::damaged(format!("{} {}", record.key.kind, record.key.id), cause))
+    });
+    let Some(Change::PutKeys(keys)) = changes.next().transpose()? else {
+        return Err(Error::damaged("signing key", "it is not the first record"));
+    };
+    let (mut state, mut names) = (State::new(keys), Names::default());
+    changes.try_for_each(|change| change.map(|change| state.apply(change)))?;
+    drop(records);
     store.twins(&mut |tenant, mut twin| {
         twin.compact(&mut names);
         state.apply(Change::In(tenant, TenantChange::PutTwin(Arc::new(twin))));
@@ -36,14 +38,17 @@ pub(crate) fn load(store: &mut dyn Store, records: Vec<Record>) -> Result<(State
             Arc::make_mut(tenant).reactions.progress.entry(key).or_default().backlog = length;
         }
     }
-    Ok((state, secrets.ok_or_else(|| Error::damaged("signing key", "it is missing"))?, names))
+    Ok((state, names))
 }
 
 fn decode(Record { key, body }: &Record) -> Result<Change, Box<dyn std::error::Error>> {
     use serde_json::from_str;
     Ok(match (key.tenant.clone(), key.kind.as_str()) {
-        (None, kind::SECRETS) => Change::PutSecrets(from_str(body)?),
-        (None, kind::TENANT) => Change::AddTenant(TenantName::parse(&key.id)?),
+        (None, kind::SECRETS) => Change::PutKeys(Arc::new(Keys::new(from_str(body)?)?)),
+        (None, kind::FEDERATION) => Change::PutFederation(from_str(body)?),
+        (None, kind::PROVIDER) => Change::PutProvider(from_str(body)?),
+        (None, kind::CUTOFF) => Change::CutOff(key.id.parse()?, from_str(body)?),
+        (None, kind::TENANT) => Change::PutTenant(TenantName::parse(&key.id)?, from_str(body)?),
         (None, kind::USER) => Change::PutUser(from_str(body)?),
         (None, kind::REVOCATION) => Change::Revoke { key: key.id.clone(), until: from_str(body)? },
         (Some(tenant), kind::GROUP) => Change::In(tenant, TenantChange::PutGroup(from_str(body)?)),
@@ -67,6 +72,11 @@ fn decode(Record { key, body }: &Record) -> Result<Change, Box<dyn std::error::E
             Change::In(tenant, TenantChange::PutTargets(key.id.parse()?, from_str(body)?))
         }
         (Some(tenant), kind::ASPECT) => Change::In(tenant, TenantChange::PutAspect(from_str(body)?)),
+        (Some(tenant), kind::ROLES) => Change::In(tenant, TenantChange::PutRoles(from_str(body)?)),
+        (Some(tenant), kind::INVITATION) => Change::In(tenant, TenantChange::PutInvitation(from_str(body)?)),
+        (Some(tenant), kind::CONTEXT_SIGNER) => {
+            Change::In(tenant, TenantChange::PutContextSigner(from_str(body)?))
+        }
         // Skipping a rule that we do not know could grant what it denies.
         _ => return Err("this release does not know that kind of record".into()),
     })

@@ -15,7 +15,7 @@ mod select;
 
 use std::sync::Arc;
 
-pub(crate) use change::{Change, TenantChange};
+pub(crate) use change::{Change, TenantChange, holds_secrets};
 pub(crate) use hooks::{Changed, Hooks};
 use imbl::{OrdMap, OrdSet};
 pub(crate) use index::Twins;
@@ -26,14 +26,23 @@ use twinward_policy::Rules;
 use uuid::Uuid;
 
 use crate::contexts::StoredContext;
+use crate::federation::Federation;
 use crate::groups::Group;
+use crate::identity::Keys;
 use crate::tasks::Targets;
 use crate::users::User;
-use crate::{Error, Label, Task};
+use crate::{ContextSigner, Error, Invitation, Label, Provider, Task, TenantSettings};
 
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone)]
 pub(crate) struct State {
+    pub(crate) keys: Arc<Keys>,
+    pub(crate) federation: Arc<Federation>,
+    pub(crate) providers: OrdMap<Uuid, Arc<Provider>>,
     pub(crate) users: OrdMap<UserId, Arc<User>>,
+    /// The user that each subject of each provider is.
+    pub(crate) linked: OrdMap<(Uuid, String), UserId>,
+    /// By the id that a provider's subject derives, the time up to which its tokens are revoked.
+    pub(crate) cutoffs: OrdMap<UserId, Timestamp>,
     /// The users who are ADMIN of some tenant.
     pub(crate) admins: OrdSet<UserId>,
     /// The ids of revoked keys, each with the time at which the key would have expired.
@@ -47,6 +56,10 @@ pub(crate) struct State {
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Tenant {
+    pub(crate) settings: TenantSettings,
+    pub(crate) members: OrdSet<UserId>,
+    pub(crate) invitations: OrdMap<Uuid, Arc<Invitation>>,
+    pub(crate) context_signers: OrdMap<Uuid, Arc<ContextSigner>>,
     pub(crate) rules: Rules,
     pub(crate) twins: Twins,
     pub(crate) groups: OrdMap<GroupId, Arc<Group>>,
@@ -55,10 +68,26 @@ pub(crate) struct Tenant {
     pub(crate) contexts: OrdMap<Uuid, Arc<StoredContext>>,
     pub(crate) tasks: OrdMap<Uuid, Arc<Task>>,
     pub(crate) task_targets: OrdMap<Uuid, Targets>,
-    memberships: OrdSet<(UserId, GroupId)>,
+    group_members: OrdSet<(UserId, GroupId)>,
 }
 
 impl State {
+    pub(crate) fn new(keys: Arc<Keys>) -> Self {
+        Self {
+            keys,
+            federation: Arc::default(),
+            providers: OrdMap::new(),
+            users: OrdMap::new(),
+            linked: OrdMap::new(),
+            cutoffs: OrdMap::new(),
+            admins: OrdSet::new(),
+            revoked: OrdMap::new(),
+            tenants: OrdMap::new(),
+            latest: Timestamp::default(),
+            access_revision: 0,
+        }
+    }
+
     pub(crate) fn tenant(&self, name: &TenantName) -> Result<&Arc<Tenant>, Error> {
         self.tenants.get(name).ok_or_else(|| Error::NoSuchTenant(name.clone()))
     }
@@ -67,6 +96,6 @@ impl State {
 impl Tenant {
     pub(crate) fn groups_of(&self, user: UserId) -> Vec<GroupId> {
         let (first, last) = (GroupId(uuid::Uuid::nil()), GroupId(uuid::Uuid::max()));
-        self.memberships.range((user, first)..=(user, last)).map(|(_, group)| *group).collect()
+        self.group_members.range((user, first)..=(user, last)).map(|(_, group)| *group).collect()
     }
 }

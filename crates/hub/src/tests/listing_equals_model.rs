@@ -15,7 +15,7 @@ use twinward_policy::{
 };
 
 use super::model::{self, Action, Assignee, World};
-use super::{PASSWORD, creation, no_contexts, secret, sign_in};
+use super::{PASSWORD, creation, secret, sign_in};
 use crate::*;
 
 const ROLES: [&str; 6] = ["PROVIDER", "PROVIDER", "SERVICE-ADMIN", "USER", "SUPERVISOR", "ADMIN"];
@@ -122,8 +122,9 @@ struct Platform {
     callers: Vec<(model::Caller, Session)>,
 }
 
-fn settings() -> Settings {
-    Settings { allow_anonymous: true, ..Settings::default() }
+fn options() -> Options {
+    let settings = Settings { allow_anonymous: true, ..Settings::default() };
+    Options { settings, first_password: Some(secret(PASSWORD)), ..Options::default() }
 }
 
 fn domain_of(role: &str) -> Option<&'static str> {
@@ -150,8 +151,7 @@ async fn enrol(
 impl Platform {
     async fn new() -> Self {
         let folder = tempfile::tempdir().unwrap();
-        let (hub, _) =
-            Hub::open(folder.path(), settings(), no_contexts(), Some(secret(PASSWORD))).await.unwrap();
+        let (hub, _) = Hub::open(folder.path(), options()).await.unwrap();
         let admin = sign_in(&hub, Credential::of_operator(secret(PASSWORD)), None).await.unwrap();
         let plain = |user, role| model::Caller {
             user,
@@ -186,7 +186,7 @@ impl Platform {
                     },
                 ),
             ] {
-                let key = Credential::Key(hub.mint_key(&session, request).unwrap());
+                let key = Credential::Bearer(hub.mint_key(&session, request).unwrap());
                 callers.push((limited, sign_in(&hub, key, None).await.unwrap()));
             }
             let device = ["mobile", "TV"][number % 2];
@@ -208,7 +208,7 @@ impl Platform {
         }
         let mut acls = Vec::new();
         for _ in 0..ACLS {
-            acls.push(hub.create_acl(&admin, real_acl(&model::Acl::default(), &groups)).await.unwrap());
+            acls.push(hub.create_acl(&admin, real_acl(&model::Acl::default(), &groups)).await.unwrap().0);
         }
         Self { folder, hub: Some(hub), admin, users, groups, acls, callers }
     }
@@ -219,7 +219,7 @@ impl Platform {
 
     async fn restart(&mut self) {
         self.hub = None;
-        self.hub = Some(Hub::open(self.folder.path(), settings(), no_contexts(), None).await.unwrap().0);
+        self.hub = Some(Hub::open(self.folder.path(), options()).await.unwrap().0);
     }
 
     async fn empty(&self, world: &mut World) {
@@ -418,7 +418,7 @@ fn real_acl(acl: &model::Acl, groups: &[GroupId]) -> AclText {
         .target
         .as_ref()
         .and_then(|it| if let Target::Class(class) = real_target(it) { Some(class) } else { None });
-    AclText::check(String::new(), target, statements.collect(), &Context::core()).unwrap().0
+    AclText::check(String::new(), target, statements.collect(), &Context::core()).unwrap()
 }
 
 fn real_target(target: &model::Target) -> Target {

@@ -7,10 +7,11 @@ use twinward_model::json::{self, Json};
 
 use super::statement::{Effect, Element, Names, Verb};
 use super::{Sight, Statement};
+use crate::RolePolicy;
 use crate::expression::Truth;
 use crate::name::Name;
 
-pub(super) fn warnings(source: &Json, statements: &[Arc<Statement>]) -> Vec<String> {
+pub(super) fn warnings(source: &Json, statements: &[Arc<Statement>], roles: &RolePolicy) -> Vec<String> {
     let conditions: Vec<_> =
         json::one_or_many(source).iter().map(|statement| statement.get("condition")).collect();
     let is_secret = |name: &Name| statements.iter().any(|statement| statement.conceals_name(name));
@@ -35,7 +36,7 @@ pub(super) fn warnings(source: &Json, statements: &[Arc<Statement>]) -> Vec<Stri
             _ => None,
         });
         named
-            .chain(statement.condition.doubts())
+            .chain(statement.condition.doubts(roles))
             .collect::<BTreeSet<_>>()
             .iter()
             .for_each(|doubt| warn(doubt));

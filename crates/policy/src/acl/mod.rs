@@ -14,8 +14,8 @@ use twinward_model::context::Context;
 use twinward_model::json::Json;
 use twinward_model::{AclId, Invalid, Iri, Timestamp, UserId};
 
-use crate::Class;
 use crate::name::Expander;
+use crate::{Class, RolePolicy};
 
 /// An ACL as its author wrote it.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -54,22 +54,25 @@ pub struct Acl {
 }
 
 impl AclText {
-    /// Checks the statements, reading their names in `context`. Returns the text and any warnings.
+    /// Checks the statements, reading their names in `context`.
     pub fn check(
         description: String,
         target: Option<Class>,
         statements: Json,
         context: &Context,
-    ) -> Result<(Self, Vec<String>), Invalid> {
+    ) -> Result<Self, Invalid> {
         let mut expansions = BTreeMap::new();
-        let compiled =
-            parse::statements(&statements, &mut Expander { context: Some(context), known: &mut expansions })?;
-        let warnings = lint::warnings(&statements, &compiled);
-        Ok((Self { description, target, statements, expansions }, warnings))
+        parse::statements(&statements, &mut Expander { context: Some(context), known: &mut expansions })?;
+        Ok(Self { description, target, statements, expansions })
     }
 }
 
 impl Acl {
+    /// What is valid in it, but unlikely to be meant in a tenant with these roles.
+    pub fn warnings(&self, roles: &RolePolicy) -> Vec<String> {
+        lint::warnings(&self.source.text.statements, &self.statements, roles)
+    }
+
     /// Compiles a checked text.
     pub fn compile(source: AclSource) -> Result<Self, Invalid> {
         let mut known = source.text.expansions.clone();

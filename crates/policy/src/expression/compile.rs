@@ -122,7 +122,7 @@ fn apply(operator: Operator, sources: &[Json], names: &mut Expander<'_>) -> Resu
 }
 
 fn variable(path: &str, names: &mut Expander<'_>) -> Result<(Expression, Type), Invalid> {
-    use Expression::{Attribute, Constant, Context, Twin, User};
+    use Expression::{Attribute, Context, Twin, User};
     Ok(match path.split_once('.').unwrap_or((path, "")) {
         ("user", "uuid") => (User(UserField::Uuid), Type::Text),
         ("user", "domains") => (User(UserField::Domains), Type::List),
@@ -140,8 +140,7 @@ fn variable(path: &str, names: &mut Expander<'_>) -> Result<(Expression, Type), 
             (Attribute(Arc::new(Name::parse(graph::LABELS, names)?)), Type::List)
         }
         ("avatar", name) if !name.is_empty() => (Attribute(Arc::new(Name::parse(name, names)?)), Type::Any),
-        // Nothing signs a request's context, so a condition that asks for that never holds.
-        ("context", "trusted") => (Constant(Value::Bool(false)), Type::Bool),
+        ("context", name @ RequestContext::TRUSTED) => (Context(name.into()), Type::Bool),
         ("context", name) if RequestContext::is_member_name(name) => (Context(name.into()), Type::Any),
         _ => {
             return Err(Invalid::new(format!(

@@ -4,8 +4,8 @@ use twinward_model::{Invalid, quote};
 use uuid::Uuid;
 
 use super::{Expression, Operator, TwinField, UserField, Value};
-use crate::Role;
 use crate::name::Expander;
+use crate::{Role, RolePolicy};
 
 /// What the strings are that a variable holds.
 #[derive(Clone, Copy)]
@@ -28,8 +28,8 @@ impl Expression {
         Ok(self)
     }
 
-    pub(crate) fn doubts(&self) -> Vec<String> {
-        let mut doubts: Vec<_> = self.operands().iter().flat_map(Self::doubts).collect();
+    pub(crate) fn doubts(&self, roles: &RolePolicy) -> Vec<String> {
+        let mut doubts: Vec<_> = self.operands().iter().flat_map(|it| it.doubts(roles)).collect();
         let constants = self
             .operands()
             .iter()
@@ -40,7 +40,9 @@ impl Expression {
             Vocabulary::Uuids if text.parse::<Uuid>().is_err() => {
                 Some(format!("{} is compared with UUIDs, but is none", quote(text)))
             }
-            Vocabulary::Roles => Role::parse(text).err().map(|fault| fault.to_string()),
+            Vocabulary::Roles => {
+                Role::parse(text).and_then(|role| roles.check(&role)).err().map(|fault| fault.to_string())
+            }
             _ => None,
         }));
         match self {

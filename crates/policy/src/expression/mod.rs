@@ -19,6 +19,7 @@ use twinward_model::query::Pattern;
 pub(crate) use value::Truth;
 use value::Value;
 
+use crate::RequestContext;
 use crate::name::Name;
 
 /// An operator whose operands would take more comparisons than this is a fault.
@@ -83,7 +84,7 @@ impl Expression {
     pub(crate) fn probes(&self, is_secret: &impl Fn(&Name) -> bool) -> bool {
         self.any(&|call| {
             !matches!(call, Self::Call(operator, _) if operator.is_logical())
-                && call.any(&|part| matches!(part, Self::Context(_)))
+                && call.any(&|part| matches!(part, Self::Context(name) if &**name != RequestContext::TRUSTED))
                 && call.any(&|part| matches!(part, Self::Attribute(name) if is_secret(name)))
         })
     }

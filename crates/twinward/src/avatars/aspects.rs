@@ -9,8 +9,8 @@ use twinward_hub::{Aspect, AspectKind};
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
-use super::path_uuid;
 use crate::http::{Answer, Params, Router, Shared, Signed, Typed, no_content, paging};
+use crate::management::parse_uuid;
 use crate::management::{Created, List, created, page};
 use crate::ngsi_ld::Exchange;
 
@@ -63,12 +63,12 @@ async fn list_aspects(Signed(session): Signed, State(app): Shared, params: Param
 #[utoipa::path(get, path = "/aspects/{uuid}", tag = "Aspects", params(("uuid" = String, Path)), responses((status = 200, description = "The aspect", body = Object)))]
 async fn read_aspect(Signed(session): Signed, State(app): Shared, Path(uuid): Path<String>) -> Answer {
     session.require_user()?;
-    Ok(Json(show(&*app.hub.reader(&session)?.aspect(path_uuid(&uuid)?)?)).into_response())
+    Ok(Json(show(&*app.hub.reader(&session)?.aspect(parse_uuid(&uuid)?)?)).into_response())
 }
 
 /// Drop an index, as an ADMIN
 #[utoipa::path(delete, path = "/aspects/{uuid}", tag = "Aspects", params(("uuid" = String, Path)), responses((status = 204, description = "Dropped")))]
 async fn delete_aspect(Signed(session): Signed, State(app): Shared, Path(uuid): Path<String>) -> Answer {
-    app.hub.delete_aspect(&session, path_uuid(&uuid)?).await?;
+    app.hub.delete_aspect(&session, parse_uuid(&uuid)?).await?;
     Ok(no_content())
 }

@@ -21,9 +21,7 @@ pub(crate) use triggers::compose;
 use turtle::{Graph, TURTLE};
 use twinward_hub::Reader;
 use twinward_model::json::Json;
-use twinward_model::{Invalid, quote};
 use twinward_policy::View;
-use uuid::Uuid;
 
 use crate::http::{Answer, Body, Bounded, JSON, Problem, Router, heavy, negotiate};
 
@@ -70,8 +68,4 @@ fn send<T: Serialize>(
     }
     serde_json::to_writer(&mut bytes, &json()).map_err(Problem::too_many_results)?;
     Ok(([(CONTENT_TYPE, JSON)], bytes.0).into_response())
-}
-
-fn path_uuid(text: &str) -> Result<Uuid, Invalid> {
-    text.parse().map_err(|_| Invalid::new(format!("{} is not a UUID", quote(text))))
 }

@@ -10,10 +10,11 @@ use twinward_model::{Edit, Invalid};
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
-use super::{path_uuid, read};
+use super::read;
 use crate::http::{
     Answer, Params, Problem, Router, Shared, Signed, Typed, no_content, paging, without_nulls,
 };
+use crate::management::parse_uuid;
 use crate::management::{Created, List, created, page};
 
 pub(super) fn routes() -> Router {
@@ -96,19 +97,19 @@ async fn list_tasks(Signed(session): Signed, State(app): Shared, params: Params<
 /// Read a task and its progress
 #[utoipa::path(get, path = "/tasks/{uuid}", tag = "Tasks", params(("uuid" = String, Path)), responses((status = 200, description = "The task", body = Object)))]
 async fn read_task(Signed(session): Signed, State(app): Shared, Path(uuid): Path<String>) -> Answer {
-    Ok(Json(show(&*app.hub.reader(&session)?.task(path_uuid(&uuid)?)?)).into_response())
+    Ok(Json(show(&*app.hub.reader(&session)?.task(parse_uuid(&uuid)?)?)).into_response())
 }
 
 /// Stop a task; what it has done stays
 #[utoipa::path(post, path = "/tasks/{uuid}/cancel", tag = "Tasks", params(("uuid" = String, Path)), responses((status = 204, description = "It writes nothing more")))]
 async fn cancel_task(Signed(session): Signed, State(app): Shared, Path(uuid): Path<String>) -> Answer {
-    app.hub.cancel_task(&session, path_uuid(&uuid)?).await?;
+    app.hub.cancel_task(&session, parse_uuid(&uuid)?).await?;
     Ok(no_content())
 }
 
 /// Stop a task and forget it
 #[utoipa::path(delete, path = "/tasks/{uuid}", tag = "Tasks", params(("uuid" = String, Path)), responses((status = 204, description = "Deleted")))]
 async fn delete_task(Signed(session): Signed, State(app): Shared, Path(uuid): Path<String>) -> Answer {
-    app.hub.delete_task(&session, path_uuid(&uuid)?).await?;
+    app.hub.delete_task(&session, parse_uuid(&uuid)?).await?;
     Ok(no_content())
 }

@@ -67,7 +67,7 @@ pub(crate) async fn build(hub: &Hub, admin_password: Secret, url: &str) -> anyho
     ]);
     let description =
         "The crew sees all but where a vehicle is; the public sees only roughly that".to_owned();
-    hub.create_acl(&admin, AclText::check(description, Some(vehicles), statements, &context)?.0).await?;
+    hub.create_acl(&admin, AclText::check(description, Some(vehicles), statements, &context)?).await?;
     Ok(tour(url, [&operator, &contractor, &resident].map(|person| person.credential.as_str())))
 }
 

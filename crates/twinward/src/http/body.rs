@@ -1,4 +1,5 @@
 use std::io;
+use std::sync::Arc;
 use std::time::Duration;
 
 use axum::extract::{FromRequest, Request};
@@ -9,6 +10,7 @@ use serde::de::DeserializeOwned;
 use twinward_model::json::{self, Json};
 use twinward_model::{Invalid, quote};
 
+use super::observe::Observed;
 use super::{JSON, Problem, heavy};
 
 pub(crate) const BODY_BYTES: usize = 16 << 20;
@@ -37,6 +39,9 @@ impl<S: Sync> FromRequest<S> for Body {
         let mut bytes = Vec::new();
         while declared.max(bytes.len()) <= BODY_BYTES {
             let Some(frame) = body.frame().await else {
+                if let Some(observed) = parts.extensions.get::<Arc<Observed>>() {
+                    _ = observed.body_bytes.set(bytes.len() as u64);
+                }
                 return Ok(Self { media_type: media_type.trim().to_ascii_lowercase(), bytes });
             };
             let frame = frame.map_err(|_| Problem::invalid_request("the body is cut short"))?;

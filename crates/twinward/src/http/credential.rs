@@ -1,7 +1,7 @@
-use std::net::SocketAddr;
+use std::net::IpAddr;
 use std::sync::Arc;
 
-use axum::extract::{ConnectInfo, FromRequestParts, Request};
+use axum::extract::{FromRequestParts, Request};
 use axum::http::header::AUTHORIZATION;
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, HeaderName, HeaderValue};
@@ -11,7 +11,8 @@ use twinward_hub::{Credential, Error, Session};
 use twinward_model::{Invalid, TenantName, json};
 use twinward_policy::RequestContext;
 
-use super::observe::SignedIn;
+use super::admission::Sender;
+use super::observe::Observed;
 use super::{App, Problem};
 
 pub(super) const TENANT_HEADER: HeaderName = HeaderName::from_static("ngsild-tenant");
@@ -25,31 +26,68 @@ impl FromRequestParts<Arc<App>> for Signed {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Self, Problem> {
-        let peer = parts.extensions.get::<ConnectInfo<SocketAddr>>();
-        let address = peer.ok_or_else(|| Problem::internal("the connection has no address"))?.ip();
+        let Visitor { credential, tenant, address } = Visitor::read(parts, app)?;
+        let is_password = matches!(credential, Credential::Password(..));
+        let session = app.hub.sign_in(credential, tenant, address).await?;
+        let sender = session
+            .user()
+            .map_or(Sender::at(address), if is_password { Sender::Password } else { Sender::Bearer });
+        let session = match single_header(&parts.headers, &CONTEXT_HEADER)? {
+            Some(header) => in_context(app, session, header).map_err(|fault| fault.at("Twinward-Context"))?,
+            None => session,
+        };
+        if let Some(observed) = parts.extensions.get::<Arc<Observed>>() {
+            _ = observed.session.set(session.clone());
+        }
+        app.admission.admit(sender)?;
+        Ok(Self(session))
+    }
+}
+
+/// The sender of a request to a route that is open to all, with whatever they present, unchecked.
+pub(crate) struct Visitor {
+    pub(crate) credential: Credential,
+    pub(crate) tenant: Option<TenantName>,
+    pub(crate) address: IpAddr,
+}
+
+impl Visitor {
+    fn read(parts: &Parts, app: &App) -> Result<Self, Problem> {
         let tenant = single_header(&parts.headers, &TENANT_HEADER)?.map(TenantName::parse).transpose();
         let tenant = tenant.map_err(|fault| fault.at("NGSILD-Tenant"))?;
-        let credential = single_header(&parts.headers, &AUTHORIZATION).ok().and_then(|header| match header {
-            Some(header) => credential(header),
-            None => Some(Credential::Anonymous),
-        });
+        let header = single_header(&parts.headers, &AUTHORIZATION).ok();
+        let credential = header.and_then(|header| header.map_or(Some(Credential::Anonymous), credential));
         let malformed =
             Error::Unauthenticated("the Authorization header is neither Basic nor Bearer, or is malformed");
-        let session = app.hub.sign_in(credential.ok_or(malformed)?, tenant, address).await?;
-        let context = single_header(&parts.headers, &CONTEXT_HEADER)?.map(request_context).transpose();
-        let session =
-            session.in_context(context.map_err(|fault| fault.at("Twinward-Context"))?.unwrap_or_default());
-        if let Some(SignedIn(slot)) = parts.extensions.get() {
-            _ = slot.set(session.clone());
-        }
-        Ok(Self(session))
+        Ok(Self { credential: credential.ok_or(malformed)?, tenant, address: app.admission.address(parts)? })
+    }
+}
+
+impl FromRequestParts<Arc<App>> for Visitor {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Self, Problem> {
+        let visitor = Self::read(parts, app)?;
+        app.admission.admit(Sender::at(visitor.address))?;
+        Ok(visitor)
+    }
+}
+
+/// Where the request comes from.
+pub(crate) struct Address(pub(crate) IpAddr);
+
+impl FromRequestParts<Arc<App>> for Address {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Self, Problem> {
+        app.admission.address(parts).map(Self)
     }
 }
 
 impl Signed {
     /// The session, for an extractor that runs after this one.
     pub(crate) fn earlier(parts: &Parts) -> Result<Session, Problem> {
-        let session = parts.extensions.get().and_then(|SignedIn(slot)| slot.get());
+        let session = parts.extensions.get::<Arc<Observed>>().and_then(|observed| observed.session.get());
         session.cloned().ok_or_else(|| Problem::internal("a handler does not take its session first"))
     }
 }
@@ -80,20 +118,25 @@ fn single_header<'a>(headers: &'a HeaderMap, name: &HeaderName) -> Result<Option
     }
 }
 
-fn request_context(header: &str) -> Result<RequestContext, Invalid> {
+/// The header is the caller's own JSON, or a JWT that a service has signed.
+fn in_context(app: &App, session: Session, header: &str) -> Result<Session, Invalid> {
     if header.len() > CONTEXT_BYTES {
         return Err(Invalid::new(format!("is longer than {CONTEXT_BYTES} bytes")));
     }
-    RequestContext::parse(
-        json::parse(header.as_bytes()).map_err(|error| Invalid::new(format!("is not JSON: {error}")))?,
-    )
+    // The Base64 of `{"`.
+    if header.starts_with("eyJ") {
+        return app.hub.vouch_for(session, header);
+    }
+    let json =
+        json::parse(header.as_bytes()).map_err(|error| Invalid::new(format!("is not JSON: {error}")))?;
+    Ok(session.in_context(RequestContext::parse(json)?))
 }
 
 fn credential(header: &str) -> Option<Credential> {
     // Thing'in's manual sends a key with no scheme.
     let (scheme, value) = header.split_once(' ').unwrap_or(("Bearer", header));
     if scheme.eq_ignore_ascii_case("Bearer") {
-        return Some(Credential::Key(value.trim().to_owned().into()));
+        return Some(Credential::Bearer(value.trim().to_owned().into()));
     }
     let pair = BASE64_STANDARD.decode(value.trim()).ok().filter(|_| scheme.eq_ignore_ascii_case("Basic"))?;
     let (login, password) = str::from_utf8(&pair).ok()?.split_once(':')?;

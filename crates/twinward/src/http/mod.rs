@@ -1,7 +1,9 @@
 //! What all APIs share: the router, credentials, bodies, parameters, errors and the request log.
 
+mod admission;
 pub(crate) mod batch;
 mod body;
+mod cors;
 mod credential;
 mod media;
 mod observe;
@@ -9,18 +11,21 @@ mod openapi;
 mod paging;
 mod params;
 mod problem;
+pub(crate) mod tls;
 
 use std::sync::Arc;
 
-use axum::extract::State;
-use axum::http::header::{CONTENT_TYPE, HOST, LOCATION};
+pub(crate) use admission::Admission;
+use axum::extract::{Request, State};
+use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE, HOST, LOCATION};
 use axum::http::uri::Authority;
-use axum::http::{HeaderMap, StatusCode, Uri};
-use axum::middleware::from_fn;
+use axum::http::{HeaderMap, HeaderName, HeaderValue, StatusCode, Uri};
+use axum::middleware::{from_fn_with_state, map_request};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 pub(crate) use body::{BODY_BYTES, Body, Bounded, Typed, decode};
-pub(crate) use credential::{Signed, key_from_query};
+pub(crate) use cors::parse_origin;
+pub(crate) use credential::{Address, Signed, Visitor, key_from_query};
 pub(crate) use media::{JSON, negotiate, ranked};
 pub(crate) use paging::{MAX_LIMIT, PAGING, page_headers, paging};
 pub(crate) use params::{NoParameters, Parameter, Parameters, Params, Values, encode, parameters};
@@ -31,10 +36,15 @@ use tower_http::normalize_path::NormalizePath;
 use twinward_hub::Hub;
 use twinward_model::json::Json;
 
-use crate::{avatars, management, ngsi_ld, operations};
+use crate::{avatars, identity, management, metrics, ngsi_ld, operations};
+
+/// For an answer that holds a credential.
+pub(crate) const NO_STORE: [(HeaderName, &str); 1] = [(CACHE_CONTROL, "no-store")];
+const SCHEME_HEADER: HeaderName = HeaderName::from_static("x-forwarded-proto");
 
 pub(crate) struct App {
     pub(crate) hub: Arc<Hub>,
+    pub(crate) admission: Admission,
     /// Changes once, when the server is asked to stop.
     pub(crate) stopping: watch::Receiver<()>,
 }
@@ -43,21 +53,36 @@ pub(crate) type Shared = State<Arc<App>>;
 pub(crate) type Router = utoipa_axum::router::OpenApiRouter<Arc<App>>;
 pub(crate) type Answer = Result<Response, Problem>;
 
-pub(crate) fn service(app: Arc<App>) -> NormalizePath<axum::Router> {
+pub(crate) fn service(
+    app: Arc<App>,
+    cors_origins: &[HeaderValue],
+    is_tls: bool,
+) -> NormalizePath<axum::Router> {
     let apis = Router::new()
         .merge(ngsi_ld::routes())
         .merge(avatars::routes())
         .merge(management::routes())
+        .merge(identity::routes())
+        .merge(metrics::routes())
         .merge(operations::routes());
     let (router, paths) = apis.split_for_parts();
     let description = openapi::document(paths);
-    let router = router
+    let mut router = router
         .route("/openapi.json", get(async || ([(CONTENT_TYPE, JSON)], description)))
         .fallback(no_route)
         .layer(CatchPanicLayer::custom(|_| {
             Problem::internal("a request failed unexpectedly").into_response()
         }))
-        .layer(from_fn(observe::around_request));
+        .layer(from_fn_with_state(Arc::clone(&app), observe::around_request));
+    if !cors_origins.is_empty() {
+        router = router.layer(cors::layer(cors_origins));
+    }
+    if is_tls {
+        router = router.layer(map_request(async |mut request: Request| {
+            request.headers_mut().insert(SCHEME_HEADER, HeaderValue::from_static("https"));
+            request
+        }));
+    }
     NormalizePath::trim_trailing_slash(router.with_state(app))
 }
 
@@ -86,11 +111,8 @@ pub(crate) fn heavy<T>(work: impl FnOnce() -> T) -> T {
 
 /// The scheme and host by which the request reached the server.
 pub(crate) fn origin(headers: &HeaderMap) -> String {
-    let scheme = if headers.get("x-forwarded-proto").is_some_and(|scheme| scheme == "https") {
-        "https"
-    } else {
-        "http"
-    };
+    let scheme =
+        if headers.get(SCHEME_HEADER).is_some_and(|scheme| scheme == "https") { "https" } else { "http" };
     let host = headers.get(HOST).and_then(|host| Authority::try_from(host.as_bytes()).ok());
     host.map(|host| format!("{scheme}://{host}")).unwrap_or_default()
 }

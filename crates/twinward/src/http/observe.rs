@@ -1,27 +1,46 @@
-//! What happens around every request: uniform errors, the tenant's echo, and one line of log.
+//! What happens around every request: uniform errors, the tenant's echo, the metrics, and one line of log.
 
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
-use axum::extract::{MatchedPath, Request};
+use axum::body::HttpBody;
+use axum::extract::{MatchedPath, Request, State};
 use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE, X_CONTENT_TYPE_OPTIONS};
 use axum::http::{HeaderValue, StatusCode};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
-use twinward_hub::Session;
+use percent_encoding::percent_decode_str;
+use twinward_hub::{Series, Served, Session};
+use twinward_model::TwinRef;
 
 use super::credential::TENANT_HEADER;
 use super::problem::PROBLEM_JSON;
-use super::{JSON, Problem};
+use super::{JSON, Problem, Shared};
 
-/// Filled in once the request has signed in, for the log.
-#[derive(Clone, Default)]
-pub(super) struct SignedIn(pub(super) Arc<OnceLock<Session>>);
+const METHODS: [&str; 7] = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"];
+/// The routes that are about one twin start so, and their first variable names it.
+const TWIN_ROUTES: [&str; 5] = [
+    "/ngsi-ld/v1/entities/{",
+    "/ngsi-ld/v1/temporal/entities/{",
+    "/avatars/{",
+    "/avatars/update/",
+    "/twins/{id}/access",
+];
 
-pub(super) async fn around_request(mut request: Request, next: Next) -> Response {
-    let (started, signed_in) = (Instant::now(), SignedIn::default());
-    request.extensions_mut().insert(signed_in.clone());
-    let (method, route) = (request.method().clone(), request.extensions().get::<MatchedPath>().cloned());
+/// What the extractors learn of a request.
+#[derive(Default)]
+pub(super) struct Observed {
+    pub(super) session: OnceLock<Session>,
+    pub(super) body_bytes: OnceLock<u64>,
+}
+
+pub(super) async fn around_request(State(app): Shared, mut request: Request, next: Next) -> Response {
+    let (started, observed) = (Instant::now(), Arc::<Observed>::default());
+    request.extensions_mut().insert(Arc::clone(&observed));
+    let method = METHODS.into_iter().find(|known| request.method() == known).unwrap_or("other");
+    let route = request.extensions().get::<MatchedPath>().cloned();
+    let route = route.as_ref().map(MatchedPath::as_str);
+    let twin = route.and_then(|route| twin_in(route, request.uri().path()));
     let tenant = request.headers().get(TENANT_HEADER).cloned();
     let is_ngsi_ld = request.uri().path().starts_with("/ngsi-ld/");
 
@@ -34,17 +53,32 @@ pub(super) async fn around_request(mut request: Request, next: Next) -> Response
     }
 
     // The route's template stands for the path and the query, which hold users' data.
-    let session = signed_in.0.get();
+    let (session, status, duration) = (observed.session.get(), response.status().as_u16(), started.elapsed());
+    let served = Served {
+        series: Series { method, route: route.unwrap_or_default().into(), status },
+        twin,
+        duration,
+        request_bytes: observed.body_bytes.get().copied().unwrap_or(0),
+        response_bytes: response.body().size_hint().exact().unwrap_or(0),
+    };
+    app.hub.count(session, &served);
     tracing::info!(
-        method = method.as_str(),
-        route = route.as_ref().map(MatchedPath::as_str),
-        status = response.status().as_u16(),
-        micros = u64::try_from(started.elapsed().as_micros()).ok(),
+        method,
+        route,
+        status,
+        micros = u64::try_from(duration.as_micros()).ok(),
         tenant = session.map(|session| session.tenant().as_str()),
-        user = session.and_then(|session| session.require_user().ok()).map(tracing::field::display),
+        user = session.and_then(Session::user).map(tracing::field::display),
         "request"
     );
     response
+}
+
+fn twin_in(route: &str, path: &str) -> Option<TwinRef> {
+    TWIN_ROUTES.iter().find(|start| route.starts_with(**start))?;
+    let (_, segment) =
+        route.split('/').zip(path.split('/')).find(|(template, _)| template.starts_with('{'))?;
+    TwinRef::parse(&percent_decode_str(segment).decode_utf8().ok()?).ok()
 }
 
 /// The router's own refusals are plain text or empty.

@@ -50,6 +50,11 @@ impl Problem {
         Self::new(StatusCode::BAD_REQUEST, "BadRequestData", detail)
     }
 
+    pub(crate) fn unauthenticated(detail: impl ToString) -> Self {
+        let challenges = r#"Bearer realm="Twinward", Basic realm="Twinward", charset="UTF-8""#;
+        Self::new(StatusCode::UNAUTHORIZED, "Unauthorized", detail).with(WWW_AUTHENTICATE, challenges)
+    }
+
     pub(crate) fn not_found(detail: impl ToString) -> Self {
         Self::new(StatusCode::NOT_FOUND, "ResourceNotFound", detail)
     }
@@ -92,11 +97,8 @@ impl From<Error> for Problem {
         let named = |status, name| Self::new(status, name, &error);
         match &error {
             Error::Invalid(fault) => fault.clone().into(),
-            Error::Unauthenticated(_) => named(StatusCode::UNAUTHORIZED, "Unauthorized").with(
-                WWW_AUTHENTICATE,
-                r#"Bearer realm="Twinward", Basic realm="Twinward", charset="UTF-8""#,
-            ),
-            Error::Throttled { seconds } => {
+            Error::Unauthenticated(_) => Self::unauthenticated(error),
+            Error::Throttled { seconds } | Error::RateLimited { seconds } => {
                 named(StatusCode::TOO_MANY_REQUESTS, "TooManyRequests").with(RETRY_AFTER, seconds)
             }
             Error::Refused(_) => named(StatusCode::FORBIDDEN, "AccessDenied"),

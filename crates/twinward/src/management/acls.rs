@@ -54,7 +54,7 @@ struct WrittenAcl {
     warnings: Vec<String>,
 }
 
-async fn read(exchange: &Exchange, body: &Body) -> Result<(AclText, Vec<String>), Problem> {
+async fn read(exchange: &Exchange, body: &Body) -> Result<AclText, Problem> {
     let (object, context) = exchange.object(body, DOCUMENT).await?;
     let acl: Acl = decode(Value::Object(object))?;
     let class = |target: Object| {
@@ -80,8 +80,8 @@ fn show(source: AclSource, context: &Context) -> Acl {
 #[utoipa::path(post, path = "/acl", tag = "ACLs", request_body = Acl, responses((status = 201, description = "Created", body = WrittenAcl)))]
 async fn create_acl(Signed(session): Signed, State(app): Shared, exchange: Exchange, body: Body) -> Answer {
     session.require_user()?;
-    let (text, warnings) = read(&exchange, &body).await?;
-    let uuid = app.hub.create_acl(&session, text).await?.to_string();
+    let (id, warnings) = app.hub.create_acl(&session, read(&exchange, &body).await?).await?;
+    let uuid = id.to_string();
     Ok(http::created("/acl", &uuid.clone(), Json(WrittenAcl { uuid, warnings })))
 }
 
@@ -96,8 +96,7 @@ async fn replace_acl(
     body: Body,
 ) -> Answer {
     session.require_user()?;
-    let (text, warnings) = read(&exchange, &body).await?;
-    app.hub.replace_acl(&session, uuid.parse()?, text).await?;
+    let warnings = app.hub.replace_acl(&session, uuid.parse()?, read(&exchange, &body).await?).await?;
     Ok(Json(WrittenAcl { uuid, warnings }).into_response())
 }
 

@@ -42,14 +42,18 @@ struct Group {
     name: String,
     desc: String,
     /// Who may edit it, besides an ADMIN.
-    owner: String,
+    owner: Option<String>,
+    /// The provider whose tokens say who its members are. Such a group has no owner.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    provider: Option<String>,
     users: Vec<String>,
 }
 
 impl From<twinward_hub::Group> for Group {
     fn from(group: twinward_hub::Group) -> Self {
-        let (uuid, owner) = (group.id.to_string(), group.maker.to_string());
-        Self { uuid, name: group.name, desc: group.description, owner, users: texts(group.members) }
+        let (uuid, owner) = (group.id.to_string(), group.provider.is_none().then(|| group.maker.to_string()));
+        let provider = group.provider.map(|id| id.to_string());
+        Self { uuid, name: group.name, desc: group.description, owner, provider, users: texts(group.members) }
     }
 }
 

@@ -1,20 +1,19 @@
-//! The management API: keys, tenants, users, groups, ACLs and the access headers of twins.
+//! The management API: tenants, groups, ACLs and the access headers of twins.
 
 mod acls;
 mod groups;
 mod header;
-mod keys;
 mod ontologies;
 mod tenants;
-mod users;
 
 use axum::Json;
 use axum::response::{IntoResponse, Response};
 pub(crate) use header::read_field as read_header_field;
 use serde::{Deserialize, Serialize};
 use twinward_hub::{Page, Paging};
-use twinward_model::{Invalid, TwinRef};
+use twinward_model::{Invalid, TwinRef, quote};
 use utoipa::ToSchema;
+use uuid::Uuid;
 
 use crate::http::{self, JSON, PAGING, Router, Values, page_headers, parameters};
 
@@ -22,9 +21,7 @@ parameters!(pub(crate) List = PAGING);
 
 pub(crate) fn routes() -> Router {
     Router::new()
-        .merge(keys::routes())
         .merge(tenants::routes())
-        .merge(users::routes())
         .merge(groups::routes())
         .merge(acls::routes())
         .merge(header::routes())
@@ -78,7 +75,7 @@ pub(crate) fn page<T, Shown: Serialize>(
 }
 
 /// Parses each item of the list `field`.
-fn each<T, C: FromIterator<T>>(
+pub(crate) fn each<T, C: FromIterator<T>>(
     field: &str,
     texts: &[String],
     parse: impl Fn(&str) -> Result<T, Invalid>,
@@ -86,6 +83,10 @@ fn each<T, C: FromIterator<T>>(
     texts.iter().map(|text| parse(text)).collect::<Result<_, _>>().map_err(|fault| fault.at(field))
 }
 
-fn texts<T: ToString>(items: impl IntoIterator<Item = T>) -> Vec<String> {
+pub(crate) fn texts<T: ToString>(items: impl IntoIterator<Item = T>) -> Vec<String> {
     items.into_iter().map(|item| item.to_string()).collect()
+}
+
+pub(crate) fn parse_uuid(text: &str) -> Result<Uuid, Invalid> {
+    text.parse().map_err(|_| Invalid::new(format!("{} is not a UUID", quote(text))))
 }

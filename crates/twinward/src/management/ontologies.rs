@@ -4,12 +4,11 @@ use axum::Json;
 use axum::extract::{Path, State};
 use axum::response::IntoResponse;
 use serde_json::json;
-use twinward_model::quote;
 use utoipa_axum::routes;
 
 use super::Created;
 use crate::avatars::turtle::{Graph, TURTLE};
-use crate::http::{Answer, Body, Problem, Router, Shared, Signed, heavy, no_content};
+use crate::http::{Answer, Body, Router, Shared, Signed, heavy, no_content};
 
 pub(super) fn routes() -> Router {
     Router::new().routes(routes!(load_ontology, list_ontologies)).routes(routes!(delete_ontology))
@@ -38,7 +37,7 @@ async fn list_ontologies(Signed(session): Signed, State(app): Shared) -> Answer 
 /// Remove an ontology, as an ADMIN
 #[utoipa::path(delete, path = "/ontologies/{uuid}", tag = "ACLs", params(("uuid" = String, Path)), responses((status = 204, description = "Removed")))]
 async fn delete_ontology(Signed(session): Signed, State(app): Shared, Path(uuid): Path<String>) -> Answer {
-    let id = uuid.parse().map_err(|_| Problem::bad_data(format!("{} is not a UUID", quote(&uuid))))?;
+    let id = super::parse_uuid(&uuid)?;
     app.hub.delete_ontology(&session, id).await?;
     Ok(no_content())
 }

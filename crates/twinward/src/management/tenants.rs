@@ -1,19 +1,17 @@
-//! Tenants, and the role policy of each.
-
 use axum::Json;
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::response::IntoResponse;
 use serde::{Deserialize, Serialize};
-use serde_json::json;
+use twinward_hub::TenantSettings;
 use twinward_model::TenantName;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
-use crate::http::{Answer, Router, Shared, Signed, Typed};
+use crate::http::{Answer, Router, Shared, Signed, Typed, no_content};
 
 pub(super) fn routes() -> Router {
-    Router::new().routes(routes!(create_tenant, list_tenants)).routes(routes!(read_role_policy))
+    Router::new().routes(routes!(create_tenant, list_tenants)).routes(routes!(read_tenant, configure_tenant))
 }
 
 /// A tenant.
@@ -40,13 +38,38 @@ async fn list_tenants(Signed(session): Signed, State(app): Shared) -> Answer {
     Ok(Json(names.into_iter().map(|name| Tenant { name }).collect::<Vec<_>>()).into_response())
 }
 
-/// Read the role policy in force
-#[utoipa::path(get, path = "/accesscontrol/policies/default", tag = "Tenants",
-    responses((status = 200, description = "One rule for each cell that is not denied", body = Object)))]
-async fn read_role_policy(Signed(session): Signed, State(app): Shared) -> Answer {
-    session.require_user()?;
-    let policy = app.hub.reader(&session)?.role_policy()?;
-    let rule = |(role, resource, action, condition)| json!({"role": role, "resource": resource, "action": action, "condition": condition});
-    Ok(Json(json!({"name": "default", "rules": policy.cells().map(rule).collect::<Vec<_>>()}))
-        .into_response())
+/// Whom a tenant lets in besides its members.
+#[derive(Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+struct Settings {
+    #[serde(skip_deserializing)]
+    #[schema(read_only)]
+    name: String,
+    /// Anyone may register as a USER. Only the operator turns it on.
+    open_registration: Option<bool>,
+    /// The users of trusted deployments may read its visible twins.
+    federated: Option<bool>,
+}
+
+/// Read the settings of the tenant addressed
+#[utoipa::path(get, path = "/tenant", tag = "Tenants", responses((status = 200, description = "The settings", body = Settings)))]
+async fn read_tenant(Signed(session): Signed, State(app): Shared) -> Answer {
+    let settings = app.hub.user_reader(&session)?.tenant_settings()?;
+    let (open_registration, federated) = (Some(settings.has_open_registration), Some(settings.is_federated));
+    Ok(Json(Settings { name: session.tenant().to_string(), open_registration, federated }).into_response())
+}
+
+/// Change the settings of the tenant addressed, as its ADMIN
+#[utoipa::path(patch, path = "/tenant", tag = "Tenants", request_body = Settings, responses((status = 204, description = "Changed")))]
+async fn configure_tenant(
+    Signed(session): Signed,
+    State(app): Shared,
+    Typed(new): Typed<Settings>,
+) -> Answer {
+    let revise = move |old: TenantSettings| TenantSettings {
+        has_open_registration: new.open_registration.unwrap_or(old.has_open_registration),
+        is_federated: new.federated.unwrap_or(old.is_federated),
+    };
+    app.hub.configure_tenant(&session, revise).await?;
+    Ok(no_content())
 }

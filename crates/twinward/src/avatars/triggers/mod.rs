@@ -13,8 +13,8 @@ use utoipa_axum::routes;
 use uuid::Uuid;
 use wire::{Trigger, show};
 
-use super::path_uuid;
 use crate::http::{Answer, Params, Router, Shared, Signed, Typed, no_content, paging};
+use crate::management::parse_uuid;
 use crate::management::{Created, List, created, page};
 
 const ID_PREFIX: &str = "urn:twinward:trigger:";
@@ -55,13 +55,13 @@ async fn list_triggers(Signed(session): Signed, State(app): Shared, params: Para
 #[utoipa::path(get, path = "/triggers/{uuid}", tag = "Triggers", params(("uuid" = String, Path)), responses((status = 200, description = "The trigger", body = Object)))]
 async fn read_trigger(Signed(session): Signed, State(app): Shared, Path(uuid): Path<String>) -> Answer {
     let reader = app.hub.reader(&session)?;
-    let (reaction, progress) = reader.reaction(ReactionKind::Trigger, &id_of(path_uuid(&uuid)?))?;
+    let (reaction, progress) = reader.reaction(ReactionKind::Trigger, &id_of(parse_uuid(&uuid)?))?;
     Ok(Json(show(&reaction, &progress, reader.now())).into_response())
 }
 
 /// Delete a trigger, with all that it has not sent
 #[utoipa::path(delete, path = "/triggers/{uuid}", tag = "Triggers", params(("uuid" = String, Path)), responses((status = 204, description = "Deleted")))]
 async fn delete_trigger(Signed(session): Signed, State(app): Shared, Path(uuid): Path<String>) -> Answer {
-    app.hub.delete_reaction(&session, ReactionKind::Trigger, id_of(path_uuid(&uuid)?)).await?;
+    app.hub.delete_reaction(&session, ReactionKind::Trigger, id_of(parse_uuid(&uuid)?)).await?;
     Ok(no_content())
 }

@@ -41,6 +41,8 @@ impl Server {
         Self::custom(|_, data| {
             std::fs::create_dir(&data).unwrap();
             std::fs::copy(database, data.join("twinward.db")).unwrap();
+            // Format 1 had none.
+            _ = std::fs::copy(database.with_extension("key"), data.join("twinward.key"));
         })
     }
 

@@ -2,23 +2,28 @@
 
 use axum::Json;
 use axum::extract::{Path, State};
-use axum::http::header::CACHE_CONTROL;
 use axum::response::IntoResponse;
 use serde::{Deserialize, Serialize};
-use twinward_hub::{KeyInfo, KeyRequest, Session};
-use twinward_model::{DateTime, Domain, Invalid};
-use twinward_policy::KeyScope;
+use serde_json::json;
+use twinward_hub::{KeyInfo, KeyRequest, RevokedKey, Secret, Session};
+use twinward_model::{Domain, Invalid};
+use twinward_policy::{KeyLimits, KeyScope};
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
-use super::{each, texts};
-use crate::http::{Answer, App, NoParameters, Params, Router, Shared, Signed, Typed, no_content, parameters};
+use super::time;
+use crate::http::{
+    Answer, App, Body, JSON, NO_STORE, NoParameters, Params, Router, Shared, Signed, Typed, no_content,
+    paging, parameters,
+};
+use crate::management::{self, each, page, texts};
 
 parameters!(
     SignIn = &[
         ("expiresIn", "Seconds until the key expires"),
         ("scopes", "A comma list of roles and `resource:action` pairs to limit the key to"),
         ("domains", "A comma list of domains to limit the key to"),
+        ("audience", "The name of another deployment, to make the key good there and nowhere else"),
     ]
 );
 
@@ -29,7 +34,8 @@ pub(super) fn routes() -> Router {
         .routes(routes!(revoke_key))
         .routes(routes!(revoke_all_keys))
         .routes(routes!(describe_caller))
-        .routes(routes!(public_keys))
+        .routes(routes!(introspect))
+        .routes(routes!(list_revoked_keys))
 }
 
 /// What a new key is limited to. It is never wider than the credential that mints it.
@@ -42,6 +48,8 @@ struct NewKey {
     scopes: Option<List>,
     /// The only domains whose twins it reaches.
     domains: Option<List>,
+    /// The name of another deployment, to make the key good there and nowhere else.
+    audience: Option<String>,
 }
 
 /// An array, or a comma list.
@@ -71,20 +79,21 @@ fn mint(app: &App, session: &Session, key: NewKey) -> Answer {
         lifetime: key.expires_in,
         scopes: key.scopes.map(|list| list.parse("scopes", KeyScope::parse)).transpose()?.unwrap_or_default(),
         domains: key.domains.map(|list| list.parse("domains", Domain::parse)).transpose()?,
+        audience: key.audience,
     };
-    Ok(([(CACHE_CONTROL, "no-store")], app.hub.mint_key(session, request)?.expose().to_owned())
-        .into_response())
+    Ok((NO_STORE, app.hub.mint_key(session, request)?.expose().to_owned()).into_response())
 }
 
-/// Exchange a login and password for an access key
+/// Exchange a password or a provider's token for an access key
 #[utoipa::path(get, path = "/auth", tag = "Keys", params(SignIn), responses((status = 200, description = "The key", body = String)))]
 async fn sign_in(Signed(session): Signed, State(app): Shared, params: Params<SignIn>) -> Answer {
     let list = |name| params.get(name).map(|list| List::Commas(list.to_owned()));
     let expires_in = params.number("expiresIn")?.map(|seconds| i64::try_from(seconds).unwrap_or(i64::MAX));
-    mint(&app, &session, NewKey { expires_in, scopes: list("scopes"), domains: list("domains") })
+    let audience = params.get("audience").map(str::to_owned);
+    mint(&app, &session, NewKey { expires_in, scopes: list("scopes"), domains: list("domains"), audience })
 }
 
-/// Exchange a login and password for an access key, with its limits in the body
+/// Exchange a password or a provider's token for an access key, with its limits in the body
 #[utoipa::path(post, path = "/auth", tag = "Keys", request_body = NewKey, responses((status = 200, description = "The key", body = String)))]
 async fn sign_in_by_post(
     Signed(session): Signed,
@@ -116,7 +125,7 @@ async fn revoke_key(Signed(session): Signed, State(app): Shared, Path(jti): Path
     Ok(no_content())
 }
 
-/// Revoke all of a user's access keys
+/// Revoke all of a member's access keys, and the tokens that their provider has issued so far
 #[utoipa::path(delete, path = "/users/{uuid}/ak", tag = "Keys", params(("uuid" = String, Path)), responses((status = 204, description = "Revoked")))]
 async fn revoke_all_keys(Signed(session): Signed, State(app): Shared, Path(uuid): Path<String>) -> Answer {
     app.hub.revoke_all_keys(&session, uuid.parse()?).await?;
@@ -131,7 +140,9 @@ struct Me {
     login: String,
     /// The tenant addressed.
     tenant: String,
-    /// Whether the caller comes from another tenant.
+    /// The tenants of which the caller is a member; with a key, its own.
+    tenants: Vec<String>,
+    /// Whether the caller comes from another tenant or deployment.
     guest: bool,
     operator: bool,
     /// The roles in force: those that the user holds and that the key carries.
@@ -158,18 +169,17 @@ struct PresentedKey {
 #[utoipa::path(get, path = "/auth/me", tag = "Keys", responses((status = 200, description = "The caller", body = Me)))]
 async fn describe_caller(Signed(session): Signed, State(app): Shared) -> Answer {
     let me = app.hub.reader(&session)?.whoami()?;
-    let key = |KeyInfo { id, expires_at, limits }| PresentedKey {
+    let key = |KeyInfo { id, expires_at, limits, .. }| PresentedKey {
         jti: id,
-        expires_at: DateTime::from(expires_at).to_string(),
-        scopes: limits
-            .actions
-            .map(|actions| actions.iter().map(|(resource, action)| format!("{resource}:{action}")).collect()),
+        expires_at: time(expires_at),
+        scopes: actions(&limits),
         domains: limits.domains.map(texts),
     };
     let me = Me {
         uuid: me.id.to_string(),
         login: me.login,
         tenant: me.tenant.to_string(),
+        tenants: texts(me.tenants),
         guest: me.is_guest,
         operator: me.is_operator,
         roles: texts(me.roles),
@@ -180,9 +190,61 @@ async fn describe_caller(Signed(session): Signed, State(app): Shared) -> Answer 
     Ok(Json(me).into_response())
 }
 
-/// Get the public key that verifies this server's access keys
-#[utoipa::path(get, path = "/.well-known/jwks.json", tag = "Keys", security(()),
-    responses((status = 200, description = "A JSON Web Key Set", body = Object)))]
-async fn public_keys(State(app): Shared) -> Json<serde_json::Value> {
-    Json(app.hub.public_keys())
+fn actions(limits: &KeyLimits) -> Option<Vec<String>> {
+    Some(limits.actions.as_ref()?.iter().map(|(resource, action)| format!("{resource}:{action}")).collect())
+}
+
+/// The key to ask about, as JSON or as a form.
+#[derive(Deserialize, ToSchema)]
+struct Inspected {
+    #[schema(value_type = String)]
+    token: Secret,
+}
+
+/// Tell whether an access key would be accepted now, and what it carries, as in RFC 7662
+///
+/// The key of another tenant, or of a user whose keys the caller may not read, is not `active`.
+#[utoipa::path(post, path = "/auth/ak/introspect", tag = "Keys", request_body = Inspected,
+    responses((status = 200, description = "`active`, and if so the key's claims", body = Object)))]
+async fn introspect(Signed(session): Signed, State(app): Shared, body: Body) -> Answer {
+    const FORM: &str = "application/x-www-form-urlencoded";
+    let fields = match body.media_type.as_str() {
+        FORM => url::form_urlencoded::parse(&body.bytes).collect(),
+        _ => body.json(&[JSON, FORM])?,
+    };
+    let Inspected { token } = crate::http::decode(fields)?;
+    let described = app.hub.reader(&session)?.introspect(&token)?.map_or(json!({"active": false}), |key| {
+        let scopes = [texts(&key.limits.standing.roles), actions(&key.limits).unwrap_or_default()].concat();
+        crate::http::without_nulls(json!({
+            "active": true, "token_type": "Bearer", "jti": key.id, "sub": key.user, "tenant": key.tenant,
+            "iat": key.issued_at.seconds(), "exp": key.expires_at.seconds(), "scope": scopes.join(" "), "domains": key.limits.domains,
+        }))
+    });
+    Ok((NO_STORE, Json(described)).into_response())
+}
+
+/// A key that was revoked by its id.
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+struct Revoked {
+    jti: String,
+    user: String,
+    /// When it leaves this list.
+    expires_at: String,
+}
+
+/// List the revoked keys that have not expired, of the users whose keys the caller may read
+#[utoipa::path(get, path = "/auth/ak/revoked", tag = "Keys", params(management::List), responses((status = 200, description = "The keys", body = [Revoked])))]
+async fn list_revoked_keys(
+    Signed(session): Signed,
+    State(app): Shared,
+    params: Params<management::List>,
+) -> Answer {
+    let paging = paging(&params)?;
+    let show = |key: RevokedKey| Revoked {
+        jti: key.id,
+        user: key.user.to_string(),
+        expires_at: time(key.expires_at),
+    };
+    Ok(page(&params, paging, app.hub.reader(&session)?.revoked_keys(paging)?, show))
 }

@@ -1,0 +1,129 @@
+//! Removing a member, and passing on what they own.
+
+use twinward_model::{Header, Invalid, Twin, UserId, quote};
+use twinward_policy::{Action, Resource, Selector, Subject};
+
+use super::User;
+use crate::reader::Scene;
+use crate::state::Change;
+use crate::writer::Decided;
+use crate::{Error, Hub, Session};
+
+/// The member to remove.
+#[derive(Debug, Clone)]
+pub enum Departing {
+    /// By id.
+    User(UserId),
+    /// As a provider of the tenant knows them.
+    Identity {
+        /// The `iss` of their tokens.
+        issuer: String,
+        /// The `sub` of their tokens.
+        subject: String,
+    },
+}
+
+impl Hub {
+    /// Removes a member with their keys and permissions; a user who is then in no tenant is deleted. What they
+    /// own goes to `heir`, or by default to the tenant's oldest ADMIN; if the server is so configured and no
+    /// heir is named, their twins go too.
+    pub async fn delete_user(
+        &self,
+        session: &Session,
+        who: Departing,
+        heir: Option<UserId>,
+    ) -> Result<(), Error> {
+        self.write(session, move |scene| match who {
+            Departing::User(id) => scene.delete_user(id, heir),
+            Departing::Identity { issuer, subject } => {
+                scene.access.may(Resource::User, Action::Delete)?;
+                let missing = || Error::not_found("user with that issuer and the subject", quote(&subject));
+                let provider = scene.state.providers_of(&issuer).find(|it| it.tenant == *scene.tenant_name());
+                let user = provider.and_then(|provider| scene.state.linked_user(provider.id, &subject));
+                // The id of someone whom the caller cannot see is not theirs to learn.
+                scene.delete_user(user.ok_or_else(missing)?.id, heir).map_err(|error| match error {
+                    Error::NotFound(_) => missing(),
+                    other => other,
+                })
+            }
+        })
+        .await
+    }
+}
+
+impl Scene<'_> {
+    fn delete_user(&self, id: UserId, named_heir: Option<UserId>) -> Decided<()> {
+        let (user, _) = self.managed_user(Resource::User, Action::Delete, id)?;
+        if user.is_operator {
+            self.spares_an_operator(user)?;
+            return Err(Error::Conflict("an operator cannot be deleted; set `operator` to false first"));
+        }
+        let mut changes = self.bequeath(user, named_heir)?;
+        // Only a former operator has anything in a tenant of which they are no member.
+        for name in self.state.tenants.keys().filter(|name| !user.memberships.contains_key(*name)) {
+            if user.was_operator && user.memberships.len() == 1 {
+                let session = Session::anonymous(name.clone());
+                changes.extend(
+                    Scene::new(self.state, &session, self.caller, self.settings, self.now)?
+                        .bequeath(user, None)?,
+                );
+            }
+        }
+        changes.extend(user.cutting_off(self.state, self.tenant_name(), self.now));
+        let mut rest = User::clone(user);
+        rest.memberships.remove(self.tenant_name());
+        self.links_of(user).for_each(|(provider, _)| _ = rest.links.remove(provider));
+        let home = Some(&rest.home).filter(|home| rest.memberships.contains_key(*home));
+        changes.push(match home.or(rest.memberships.keys().next()).cloned() {
+            Some(home) => User { home, ..rest }.put(),
+            None => Change::EraseUser(id),
+        });
+        Ok(((), changes))
+    }
+
+    /// Leaves nothing in this tenant that belongs to the user or names them.
+    fn bequeath(&self, user: &User, named_heir: Option<UserId>) -> Result<Vec<Change>, Error> {
+        let (id, heir) = (user.id, self.heir_of(user.id, named_heir)?);
+        let plain_names = self.links_of(user).filter(|(provider, _)| {
+            self.state.providers.get(*provider).is_some_and(|provider| provider.settings.has_plain_names)
+        });
+        let names = plain_names.filter_map(|(_, link)| self.tenant.plain_name(self.state, &link.subject));
+        let mut changes: Vec<_> =
+            names.chain([Subject::of(id)]).flat_map(|it| self.erase_permissions_of(&it)).collect();
+        changes.extend(self.erase_work_of(id));
+        for twin in self.tenant.twins.each(&self.tenant.twins.select(&Selector::Owner(id))) {
+            if self.settings.cascade_user_deletion && named_heir.is_none() {
+                changes.extend(self.erase_twin(twin));
+            } else {
+                changes.push(
+                    self.put_twin(Twin {
+                        header: Header { owner: heir, ..twin.header },
+                        ..Twin::clone(twin)
+                    }),
+                );
+            }
+        }
+        changes.extend(self.leave_groups(id, heir));
+        changes.extend(self.bequeath_acls(id, heir)?);
+        changes.extend(self.bequeath_contexts(id, heir));
+        Ok(changes)
+    }
+
+    fn heir_of(&self, deceased: UserId, named: Option<UserId>) -> Result<UserId, Error> {
+        if let Some(heir) = named {
+            self.access.may_govern()?;
+            if heir == deceased || self.member(heir).is_none() {
+                return Err(Invalid::new(format!("{heir} is not another member of this tenant"))
+                    .at("heir")
+                    .into());
+            }
+            return Ok(heir);
+        }
+        let is_fit =
+            |user: &User| user.id != deceased && self.membership_of(user).is_ok_and(|it| !it.is_disabled);
+        let admins = self.members().filter(|(user, member)| member.standing.is_admin() && is_fit(user));
+        let oldest_admin = admins.map(|(user, _)| user).min_by_key(|user| user.created_at);
+        let heir = oldest_admin.or_else(|| self.state.users.values().find(|user| user.is_operator));
+        heir.map(|user| user.id).ok_or_else(|| Error::internal("there is no operator"))
+    }
+}

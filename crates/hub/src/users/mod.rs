@@ -1,0 +1,202 @@
+//! Users, and their memberships of tenants.
+
+mod credentials;
+mod departure;
+mod directory;
+mod edit;
+mod invitations;
+mod registration;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+pub use credentials::PasswordChange;
+pub use departure::Departing;
+pub use directory::{NewUser, UserInfo};
+pub use edit::{RoleChange, UserChange};
+pub use invitations::{Invitation, NewInvitation};
+pub use registration::Registration;
+use serde::{Deserialize, Serialize};
+use twinward_model::{Invalid, TenantName, Timestamp, UserId, quote};
+use twinward_policy::{Role, RolePolicy, Standing};
+use uuid::Uuid;
+
+use crate::Secret;
+use crate::providers::{Attestation, Link};
+use crate::state::Change;
+
+/// Bytes in a login, a name or a description.
+pub(crate) const TEXT_BYTES: usize = 1024;
+/// Domains of one user or one key. They travel in every key, which must fit in an HTTP header.
+const DOMAINS: usize = 64;
+
+/// A stored user.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct User {
+    pub(crate) id: UserId,
+    /// Unique only among the users who have a password. A provider's user shows the name that it gives them.
+    pub(crate) login: String,
+    pub(crate) password_hash: Option<Secret>,
+    /// Every key rests on this, so replacing it revokes them all. It also keeps the keys of a deleted
+    /// user from working for a new user with the same login, and hence the same id.
+    pub(crate) key_epoch: Uuid,
+    pub(crate) is_operator: bool,
+    /// Whether they once were, and so may own things in any tenant.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) was_operator: bool,
+    /// The tenant that a request addresses when it names none.
+    pub(crate) home: TenantName,
+    pub(crate) memberships: BTreeMap<TenantName, Membership>,
+    pub(crate) profile: Profile,
+    pub(crate) created_at: Timestamp,
+    /// Who they are at each provider through which they sign in, by its id.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) links: BTreeMap<Uuid, Link>,
+    /// Whether they chose their own login, so that nobody vouches for it being their email.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) is_self_named: bool,
+}
+
+/// What a tenant has given to one of its members.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct Membership {
+    #[serde(flatten)]
+    pub(crate) standing: Standing,
+    /// Like the user's key epoch, for this tenant alone.
+    #[serde(default)]
+    epoch: Uuid,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) is_disabled: bool,
+}
+
+/// How a user is shown to others.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Profile {
+    /// The given name.
+    pub given_name: Option<String>,
+    /// The family name.
+    pub family_name: Option<String>,
+    /// An address to show. Nothing is decided by it.
+    pub email: Option<String>,
+}
+
+impl User {
+    /// A user with no way to sign in yet.
+    pub(crate) fn new(
+        id: UserId,
+        login: String,
+        home: TenantName,
+        membership: Membership,
+        now: Timestamp,
+    ) -> Self {
+        Self {
+            id,
+            login,
+            password_hash: None,
+            key_epoch: Uuid::new_v4(),
+            is_operator: false,
+            was_operator: false,
+            memberships: [(home.clone(), membership)].into(),
+            home,
+            profile: Profile::default(),
+            created_at: now,
+            links: BTreeMap::new(),
+            is_self_named: false,
+        }
+    }
+
+    /// What a credential for the tenant must carry. It changes with the user's epoch and with the membership's.
+    pub(crate) fn epoch_in(&self, tenant: &TenantName) -> Option<Uuid> {
+        Some(Uuid::from_u128(self.key_epoch.as_u128() ^ self.memberships.get(tenant)?.epoch.as_u128()))
+    }
+
+    pub(crate) fn put(self) -> Change {
+        Change::PutUser(Arc::new(self))
+    }
+}
+
+impl Membership {
+    pub(crate) fn new(standing: Standing) -> Self {
+        Self { standing, epoch: Uuid::new_v4(), is_disabled: false }
+    }
+
+    /// What the member holds together with what providers say of them. With no role at all, they are a USER.
+    pub(crate) fn standing_with<'a>(
+        &self,
+        attestations: impl IntoIterator<Item = &'a Attestation>,
+        policy: &RolePolicy,
+    ) -> Standing {
+        let mut standing = self.standing.clone();
+        standing
+            .roles
+            .extend(attestations.into_iter().flat_map(|it| &it.roles).filter_map(|it| policy.claimed(it)));
+        if standing.roles.is_empty() {
+            standing.roles.insert(Role::USER);
+        }
+        standing
+    }
+}
+
+impl Profile {
+    /// This profile, with its gaps filled from another.
+    pub(crate) fn or(&self, other: &Self) -> Self {
+        Self {
+            given_name: self.given_name.clone().or_else(|| other.given_name.clone()),
+            family_name: self.family_name.clone().or_else(|| other.family_name.clone()),
+            email: self.email.clone().or_else(|| other.email.clone()),
+        }
+    }
+
+    fn check(&self) -> Result<(), Invalid> {
+        check_text("givenName", self.given_name.as_ref())?;
+        check_text("familyName", self.family_name.as_ref())?;
+        self.email.as_ref().map_or(Ok(()), check_email)
+    }
+}
+
+fn check_login(field: &str, login: &String) -> Result<(), Invalid> {
+    // HTTP Basic ends the login at its first colon.
+    if login.is_empty() || login.contains(|it: char| it == ':' || it.is_whitespace() || it.is_control()) {
+        return Err(Invalid::new(format!("{} is empty, or has a colon or a space", quote(login))).at(field));
+    }
+    check_text(field, Some(login))
+}
+
+/// An email can become a login, so it must be fit for one.
+fn check_email(email: &String) -> Result<(), Invalid> {
+    if email
+        .split_once('@')
+        .is_none_or(|(name, host)| name.is_empty() || host.is_empty() || host.contains('@'))
+    {
+        return Err(Invalid::new(format!("{} is not an email address", quote(email))).at("email"));
+    }
+    check_login("email", email)
+}
+
+fn check_standing(standing: &Standing, policy: &RolePolicy) -> Result<(), Invalid> {
+    if standing.roles.is_empty() {
+        return Err(Invalid::new("a user needs at least one role").at("roles"));
+    }
+    standing.roles.iter().try_for_each(|role| policy.check(role)).map_err(|fault| fault.at("roles"))?;
+    check_domain_count(standing.domains.len())
+}
+
+pub(crate) fn check_text(field: &str, text: Option<&String>) -> Result<(), Invalid> {
+    match text {
+        Some(text) if text.len() > TEXT_BYTES => {
+            Err(Invalid::new(format!("is longer than {TEXT_BYTES} bytes")).at(field))
+        }
+        _ => Ok(()),
+    }
+}
+
+pub(crate) fn check_domain_count(count: usize) -> Result<(), Invalid> {
+    if count > DOMAINS {
+        Err(Invalid::new(format!("has more than {DOMAINS} items")).at("domains"))
+    } else {
+        Ok(())
+    }
+}

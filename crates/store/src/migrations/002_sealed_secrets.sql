@@ -1,0 +1,2 @@
+-- No table changes. From this format on the records that hold secrets are encrypted, and the hub
+-- encrypts any that it finds in the clear. The number keeps earlier releases away from them.
