@@ -54,7 +54,10 @@ fn configure([chain, key]: &[PathBuf; 2]) -> anyhow::Result<ServerConfig> {
     let private = private
         .with_context(|| format!("--tls-key: cannot read a private key in PEM from {}", key.display()))?;
     let builder = ServerConfig::builder_with_provider(Arc::new(aws_lc_rs::default_provider()));
-    let config = builder.with_safe_default_protocol_versions()?.with_no_client_auth().with_single_cert(certificates, private);
+    let config = builder
+        .with_safe_default_protocol_versions()?
+        .with_no_client_auth()
+        .with_single_cert(certificates, private);
     let mut config = config.context("--tls-key is not the key of the first certificate in --tls-cert")?;
     config.alpn_protocols = vec![b"http/1.1".to_vec()];
     Ok(config)

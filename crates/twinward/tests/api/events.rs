@@ -75,7 +75,7 @@ fn a_stream_that_falls_behind_ends_without_a_gap_and_none_delays_a_shutdown() {
     assert!(events.pop().unwrap().1["detail"].as_str().unwrap().contains("too far behind"));
     assert!(events.iter().enumerate().all(|(number, (_, entity))| entity["number"] == number));
 
-    server.ask_to_stop();
+    server.signal("TERM");
     assert_eq!(idle.next(), None);
     assert!(server.wait().success() && !server.log().contains("did not finish"));
 }

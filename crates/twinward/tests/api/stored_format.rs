@@ -12,6 +12,11 @@ fn a_database_of_format_1_opens_whole() {
     let server = Server::on_copy_of(&path);
     let [ann, bo] = ["ann", "bo"].map(|login| server.anonymous().basic(login, "format one"));
 
+    assert!(
+        !server.stored_text().contains("MC4CAQAwBQYDK2VwBCIEIJ91"),
+        "the signing key is still in the clear"
+    );
+
     let me = ann.get("/auth/me").ok();
     assert_eq!(
         (&me["tenant"], &me["roles"], &me["domains"]),

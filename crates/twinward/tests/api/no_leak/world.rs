@@ -82,7 +82,7 @@ impl World {
                 owner.grant(&spy.uuid, if number < 6 { "write" } else { "read" }, json!({"id": id}));
             }
         }
-        server.ask_to_stop();
+        server.signal("TERM");
         server.wait();
         [(); 2].map(|()| {
             let copy = Server::on_copy_of(&server.data().join("twinward.db"));

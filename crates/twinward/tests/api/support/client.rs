@@ -3,7 +3,7 @@ use base64::prelude::BASE64_STANDARD;
 use reqwest::header::{HeaderMap, HeaderName};
 use serde_json::{Value, json};
 
-use super::{Events, PASSWORD, Server, encode, eventually};
+use super::{Events, PASSWORD, Server, encode, eventually, rule_path};
 
 /// Paths that do not start with `/` are relative to `/ngsi-ld/v1/`.
 #[derive(Clone)]
@@ -23,10 +23,15 @@ pub(crate) struct Reply {
 }
 
 impl Client {
-    pub(super) fn new(url: &str) -> Self {
+    pub(crate) fn new(url: &str) -> Self {
+        Self::trusting(url, "")
+    }
+
+    /// `roots` are certificates in PEM.
+    pub(crate) fn trusting(url: &str, roots: &str) -> Self {
         let http = reqwest::blocking::Client::builder()
             .no_proxy()
-            .tls_certs_only([])
+            .tls_certs_only(reqwest::Certificate::from_pem_bundle(roots.as_bytes()).unwrap())
             .timeout(std::time::Duration::from_secs(120));
         let http = http.redirect(reqwest::redirect::Policy::none()).build().unwrap();
         Self { uuid: String::new(), url: url.to_owned(), http, headers: HeaderMap::new() }
@@ -40,6 +45,15 @@ impl Client {
         let mut client = self.clone();
         client.headers.insert(name.parse::<HeaderName>().unwrap(), value.parse().unwrap());
         client
+    }
+
+    /// With no header at all.
+    pub(crate) fn signed_out(&self) -> Self {
+        Self { headers: HeaderMap::new(), ..self.clone() }
+    }
+
+    pub(crate) fn known_as(self, uuid: &str) -> Self {
+        Self { uuid: uuid.to_owned(), ..self }
     }
 
     pub(crate) fn basic(&self, login: &str, password: &str) -> Self {
@@ -77,10 +91,11 @@ impl Client {
             request = request.header("Content-Type", "application/json").body(body);
         }
         let response = request.headers(self.headers.clone()).send()?;
+        let is_endless = response.headers().get("Content-Type").is_some_and(|it| it == "text/event-stream");
         Ok(Reply {
             status: response.status().as_u16(),
             headers: response.headers().clone(),
-            text: response.text()?,
+            text: if is_endless { String::new() } else { response.text()? },
         })
     }
 
@@ -113,8 +128,28 @@ impl Client {
     pub(crate) fn enrol(&self, mut user: Value) -> Self {
         user["password"] = json!(PASSWORD);
         let uuid = self.post("/users", user.clone()).uuid();
-        Self { uuid, headers: HeaderMap::new(), ..self.clone() }
-            .basic(user["login"].as_str().unwrap(), PASSWORD)
+        self.signed_out().known_as(&uuid).basic(user["login"].as_str().unwrap(), PASSWORD)
+    }
+
+    /// The caller's id.
+    #[track_caller]
+    pub(crate) fn me(&self) -> String {
+        self.get("/auth/me").ok()["uuid"].as_str().unwrap().to_owned()
+    }
+
+    /// Returns the token of the new invitation.
+    #[track_caller]
+    pub(crate) fn invite(&self, offer: Value) -> String {
+        self.post("/invitations", offer).is(201).json()["token"].as_str().unwrap().to_owned()
+    }
+
+    /// Creates a role in which these cells, such as `AVATAR:Read`, are `allowed`.
+    #[track_caller]
+    pub(crate) fn role(&self, name: &str, cells: &[&str]) {
+        self.post("/accesscontrol/roles", json!({"name": name})).is(201);
+        cells
+            .iter()
+            .for_each(|cell| _ = self.put(&rule_path(name, cell), json!({"condition": "allowed"})).is(204));
     }
 
     /// The same user, with a new access key.

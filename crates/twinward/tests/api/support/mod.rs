@@ -1,13 +1,15 @@
 //! A real server process for each test, and a terse client for it.
 
 mod client;
+mod issuer;
 mod receiver;
 mod server;
 
 pub(crate) use client::{Client, Reply};
+pub(crate) use issuer::{Issuer, Signer, part};
 pub(crate) use receiver::{Events, Receiver};
 use serde_json::{Value, json};
-pub(crate) use server::{PASSWORD, Server, twinward};
+pub(crate) use server::{PASSWORD, Server, failure, python, twinward};
 
 pub(crate) const AUTHENTICATED: &str = "urn:ngsi-ld:Subject:authenticated";
 pub(crate) const PUBLIC: &str = "urn:ngsi-ld:Subject:public";
@@ -34,6 +36,24 @@ pub(crate) fn rule(effect: &str, action: &str, resources: impl serde::Serialize)
 
 pub(crate) fn blur(resource: &str, params: Value) -> Value {
     json!({"effect": "Blur", "action": "Read", "resources": resource, "params": params})
+}
+
+/// The path of one role's rule for a cell such as `AVATAR:Read`.
+pub(crate) fn rule_path(role: &str, cell: &str) -> String {
+    format!("/accesscontrol/policies/default/rules/{role}/{}", cell.replace('/', "%2F").replace(':', "/"))
+}
+
+/// `base` with the members of `others`, of which a `null` removes one.
+pub(crate) fn merged(mut base: Value, others: Value) -> Value {
+    let members = base.as_object_mut().unwrap();
+    members.extend(others.as_object().unwrap().clone());
+    members.retain(|_, value| !value.is_null());
+    base
+}
+
+/// Seconds since the Unix epoch.
+pub(crate) fn now() -> i64 {
+    std::time::UNIX_EPOCH.elapsed().unwrap().as_secs().try_into().unwrap()
 }
 
 /// Polls for something that the server does in its own time.

@@ -20,11 +20,15 @@ pub(crate) struct Call {
     status: u16,
 }
 
+#[derive(Clone)]
 pub(crate) struct Receiver {
     pub(crate) url: String,
     status: Arc<AtomicU16>,
     calls: Arc<Mutex<Vec<Call>>>,
+    pages: Arc<Pages>,
 }
+
+type Pages = Mutex<BTreeMap<String, String>>;
 
 impl Receiver {
     /// The status with which a receiver never answers.
@@ -40,12 +44,13 @@ impl Receiver {
             url: format!("http://{}", listener.local_addr().unwrap()),
             status: Arc::new(status.into()),
             calls: Arc::default(),
+            pages: Arc::default(),
         };
-        let (status, calls) = (Arc::clone(&receiver.status), Arc::clone(&receiver.calls));
+        let shared = receiver.clone();
         std::thread::spawn(move || {
             for stream in listener.incoming().take(10_000).flatten() {
-                let (status, calls) = (Arc::clone(&status), Arc::clone(&calls));
-                std::thread::spawn(move || serve(&stream, &status, &calls));
+                let shared = shared.clone();
+                std::thread::spawn(move || serve(&stream, &shared));
             }
         });
         receiver
@@ -53,6 +58,11 @@ impl Receiver {
 
     pub(crate) fn answer(&self, status: u16) {
         self.status.store(status, Ordering::SeqCst);
+    }
+
+    /// Answers calls to `path` with this body.
+    pub(crate) fn publish(&self, path: &str, body: Value) {
+        self.pages.lock().unwrap().insert(path.to_owned(), body.to_string());
     }
 
     pub(crate) fn at(&self, path: &str) -> String {
@@ -82,7 +92,7 @@ impl Receiver {
     }
 }
 
-fn serve(mut stream: &TcpStream, status: &AtomicU16, calls: &Mutex<Vec<Call>>) -> Option<()> {
+fn serve(mut stream: &TcpStream, Receiver { status, calls, pages, .. }: &Receiver) -> Option<()> {
     let mut reader = BufReader::new(stream);
     loop {
         let mut head = reader.by_ref().lines().map_while(Result::ok).take_while(|line| !line.is_empty());
@@ -95,6 +105,7 @@ fn serve(mut stream: &TcpStream, status: &AtomicU16, calls: &Mutex<Vec<Call>>) -
         let mut body = vec![0; headers.get("content-length").map_or(0, |length| length.parse().unwrap())];
         reader.read_exact(&mut body).ok()?;
         let status = status.load(Ordering::SeqCst);
+        let page = pages.lock().unwrap().get(&path).cloned().unwrap_or_default();
         calls.lock().unwrap().push(Call {
             path,
             headers,
@@ -104,8 +115,11 @@ fn serve(mut stream: &TcpStream, status: &AtomicU16, calls: &Mutex<Vec<Call>>) -
         if status != Receiver::SILENCE {
             stream
                 .write_all(
-                    format!("HTTP/1.1 {status} X\r\nLocation: /elsewhere\r\nContent-Length: 0\r\n\r\n")
-                        .as_bytes(),
+                    format!(
+                        "HTTP/1.1 {status} X\r\nLocation: /elsewhere\r\nContent-Length: {}\r\n\r\n{page}",
+                        page.len()
+                    )
+                    .as_bytes(),
                 )
                 .ok()?;
         }

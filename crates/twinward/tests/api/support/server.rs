@@ -19,6 +19,30 @@ pub(crate) fn twinward() -> Command {
     command
 }
 
+/// What a command that must fail says.
+#[track_caller]
+pub(crate) fn failure(command: &mut Command) -> String {
+    let output = command.output().unwrap();
+    assert!(!output.status.success());
+    String::from_utf8(output.stderr).unwrap()
+}
+
+/// Runs the script for a package, in the virtual environment of that name, and returns what it prints.
+#[track_caller]
+pub(crate) fn python(package: &str, arguments: &[&str]) -> String {
+    let python = Path::new(&std::env::var("TWINWARD_TEST_CLIENTS").unwrap()).join(package).join("bin/python");
+    let script = format!("{}/tests/clients/with_{package}.py", env!("CARGO_MANIFEST_DIR"));
+    let output = Command::new(python)
+        .arg(script)
+        .args(arguments)
+        .env("NO_PROXY", "127.0.0.1")
+        .env("no_proxy", "127.0.0.1")
+        .output()
+        .unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout).unwrap()
+}
+
 pub(crate) struct Server {
     pub(crate) url: String,
     /// What it printed before it began to listen.
@@ -80,9 +104,14 @@ impl Server {
         _ = self.process.wait();
     }
 
-    /// Sends SIGTERM.
-    pub(crate) fn ask_to_stop(&self) {
-        assert!(Command::new("sh").args(["-c", &format!("kill {}", self.pid())]).status().unwrap().success());
+    pub(crate) fn signal(&self, name: &str) {
+        assert!(
+            Command::new("sh")
+                .args(["-c", &format!("kill -{name} {}", self.pid())])
+                .status()
+                .unwrap()
+                .success()
+        );
     }
 
     pub(crate) fn wait(&mut self) -> ExitStatus {
@@ -102,6 +131,13 @@ impl Server {
 
     pub(crate) fn data(&self) -> PathBuf {
         self.folder.path().join("data")
+    }
+
+    /// The bytes of the database and its journal, free pages included.
+    pub(crate) fn stored_text(&self) -> String {
+        let bytes = ["twinward.db", "twinward.db-wal"]
+            .map(|name| std::fs::read(self.data().join(name)).unwrap_or_default());
+        String::from_utf8_lossy(&bytes.concat()).into_owned()
     }
 
     pub(crate) fn log(&self) -> String {

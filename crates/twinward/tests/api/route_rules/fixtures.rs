@@ -1,0 +1,154 @@
+//! The things that requests name, made afresh for each request.
+
+use std::collections::HashMap;
+
+use serde_json::{Value, json};
+use twinward_hub::Federator;
+
+use crate::support::{Client, PASSWORD, PUBLIC, Signer, encode, eventually, rule};
+
+pub(super) struct Fixtures<'a> {
+    operator: &'a Client,
+    owner: &'a Client,
+    made: HashMap<String, String>,
+}
+
+impl<'a> Fixtures<'a> {
+    pub(super) fn new(operator: &'a Client, owner: &'a Client) -> Self {
+        Self { operator, owner, made: HashMap::new() }
+    }
+
+    /// The text with each `<name>` replaced by that fixture.
+    pub(super) fn fill(&mut self, text: &str) -> String {
+        let mut parts = text.split('<');
+        let start = parts.next().unwrap().to_owned();
+        parts
+            .map(|part| part.split_once('>').unwrap())
+            .fold(start, |done, (name, rest)| done + &self.get(name) + rest)
+    }
+
+    fn get(&mut self, name: &str) -> String {
+        if !self.made.contains_key(name) {
+            let made = self.make(name);
+            self.made.insert(name.to_owned(), made);
+        }
+        self.made[name].clone()
+    }
+
+    /// The id at the end of the new thing's `Location`.
+    fn post(&mut self, client: &Client, path: &str, body: Value) -> String {
+        let reply = client.send("POST", path, self.fill(&body.to_string()));
+        assert!(reply.status < 300, "{path}: {}", reply.text);
+        reply.header("Location").rsplit('/').next().unwrap().to_owned()
+    }
+
+    fn make(&mut self, name: &str) -> String {
+        let (operator, owner, fresh) = (self.operator, self.owner, format!("n{}", fastrand::u64(..)));
+        match name {
+            "new" => fresh,
+            "me" => owner.uuid.clone(),
+            "password" => PASSWORD.to_owned(),
+            "attribute" => "a".to_owned(),
+            "resource" => "LABEL".to_owned(),
+            "action" => "Read".to_owned(),
+            "held-role" => "NOTHING".to_owned(),
+            "jwk" => Signer::new().jwk().to_string(),
+            "type" => format!("T{}", self.get("twin").replace(':', "")),
+            "twin" => {
+                let attribute = json!({"type": "Property", "value": 1, "observedAt": "2024-01-01T00:00:00Z"});
+                owner.create(
+                    json!({"id": format!("urn:{fresh}:1"), "type": format!("Turn{fresh}1"), "a": attribute}),
+                );
+                format!("urn:{fresh}:1")
+            }
+            "avatar" => twinward_model::Iri::uuid_of(&self.get("twin")).to_string(),
+            "instance" => {
+                let history = owner.get(&self.fill("temporal/entities/<twin>")).ok();
+                encode(history["a"][0]["instanceId"].as_str().unwrap())
+            }
+            "permission" => self.post(
+                owner,
+                "auth/permissions",
+                json!({"assignee": PUBLIC, "action": "read", "target": {"id": "<twin>"}}),
+            ),
+            "subscription" => {
+                let endpoint = json!({"endpoint": {"uri": "http://127.0.0.1:9/"}});
+                self.post(
+                    owner,
+                    "subscriptions",
+                    json!({"type": "Subscription", "entities": [{"type": fresh}], "notification": endpoint}),
+                )
+            }
+            "trigger" => {
+                let (target, webhook) =
+                    (json!({"domain": "urn:none:"}), json!({"url": "http://127.0.0.1:9/"}));
+                self.post(
+                    owner,
+                    "/triggers",
+                    json!({"trigger_type": "AnyEvent", "target": target, "webhook": webhook}),
+                )
+            }
+            "task" => {
+                let task =
+                    json!({"find": {"query": {"$classes": fresh}}, "action": "set", "avatar": {"a": 1}});
+                let id = self.post(owner, "/tasks", task);
+                eventually("the task ends", || owner.get(&format!("/tasks/{id}")).ok()["state"] == "done");
+                id
+            }
+            "context" => self.post(owner, "jsonldContexts", json!({"@context": {fresh: "urn:a"}})),
+            "acl" => owner.acl(json!([{"rules": [rule("Deny", "Read", ".b")]}])),
+            "group" => owner.group("crew", &[]),
+            "label" => self.post(owner, "/labels", json!({"name": fresh})),
+            "aspect" => self.post(owner, "/aspects", json!({"attribute": fresh, "type": "range"})),
+            "turtle" => format!("<urn:{fresh}> <http://www.w3.org/2000/01/rdf-schema#subClassOf> <urn:b> ."),
+            "ontology" => owner
+                .header("Content-Type", "text/turtle")
+                .send("POST", "/ontologies", self.get("turtle"))
+                .uuid(),
+            "key" => owner.get("/auth").is(200).text,
+            "jti" => owner.with_key(json!({})).key_id(),
+            "role" => self.post(owner, "/accesscontrol/roles", json!({"name": fresh})),
+            "ruled-role" => {
+                let role = self.get("role");
+                owner
+                    .put(&crate::support::rule_path(&role, "LABEL:Read"), json!({"condition": "allowed"}))
+                    .is(204);
+                role
+            }
+            "user" => self.post(
+                owner,
+                "/users",
+                json!({"login": fresh, "password": PASSWORD, "roles": ["NOTHING", "<role>"]}),
+            ),
+            "invitation" => {
+                self.post(owner, "/invitations", json!({"email": "ann@town.test", "roles": ["NOTHING"]}))
+            }
+            "invitation-token" => owner.invite(json!({"email": format!("{fresh}@town.test")})),
+            "signer" => {
+                self.post(owner, "/context-signers", json!({"name": fresh, "publicKey": Signer::new().jwk()}))
+            }
+            "issuer-and-subject" => {
+                let issuer = crate::support::Issuer::start();
+                issuer.register(operator, json!({}));
+                owner.bearer(&issuer.token(json!({"realm_access": {"roles": ["NOTHING"]}}))).me();
+                format!("issuer={}&subject=ann", encode(issuer.url()))
+            }
+            "provider" => self.post(
+                operator,
+                "/providers",
+                json!({"name": "P", "issuer": format!("http://127.0.0.1:9/{fresh}"), "audience": "a"}),
+            ),
+            "retired-key" => {
+                self.post(operator, "/auth/signing-keys", json!({}));
+                operator.get("/auth/signing-keys").each("kid").remove(1)
+            }
+            "root" => Federator::generate("Region", 10).unwrap().certificate,
+            "federator" => operator.send("POST", "/federation/federators", self.get("root")).uuid(),
+            "certificate" => {
+                let key = operator.post("/federation/public-key", json!({})).is(200).text;
+                Federator::generate("Region", 10).unwrap().certify("here.test", &key, 1).unwrap()
+            }
+            _ => panic!("there is no fixture {name}"),
+        }
+    }
+}
