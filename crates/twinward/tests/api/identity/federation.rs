@@ -56,7 +56,7 @@ fn the_admin_of_a_peer_reads_visible_twins_under_their_acls_and_nothing_else() {
         admin.create(json!({"id": id, "type": "T", "open": 1, "hidden": 2}));
     }
     let acl =
-        admin.acl(json!([{"rules": [rule("Deny", "Read", ".hidden"), rule("Allow", "Update", ".open")]}]));
+        admin.acl(json!([{"condition": {}, "rules": [rule("Deny", "Read", ".hidden"), rule("Allow", "Update", ".open")]}]));
     admin.set_access("urn:shown", json!({"visibility": 0, "acl": acl})).is(204);
     admin.set_access("urn:grouped", json!({"visibility": 0, "group": admin.group("crew", &[])})).is(204);
     admin.grant(AUTHENTICATED, "read", json!({"id": "urn:members"}));

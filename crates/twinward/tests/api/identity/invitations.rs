@@ -51,7 +51,7 @@ fn an_invitation_is_worth_what_its_issuer_could_give_when_it_is_used() {
     admin.delete(&format!("/invitations/{}", manager.get("/invitations").each("uuid")[2])).is(204);
     register(&withdrawn).fails(400, "withdrawn");
     key.delete(&format!("/auth/ak/{}", key.key_id())).is(204);
-    register(&by_key).fails(403, "can no longer give");
+    register(&by_key).fails(400, "withdrawn");
     let path = format!("/users/{}", manager.uuid);
     admin.patch(&path, json!({"domains": ["urn:north:dock"]})).is(204);
     register(&plain).fails(403, "can no longer give");

@@ -96,7 +96,7 @@ impl<'a> Fixtures<'a> {
                 id
             }
             "context" => self.post(owner, "jsonldContexts", json!({"@context": {fresh: "urn:a"}})),
-            "acl" => owner.acl(json!([{"rules": [rule("Deny", "Read", ".b")]}])),
+            "acl" => owner.acl(json!([{"condition": {}, "rules": [rule("Deny", "Read", ".b")]}])),
             "group" => owner.group("crew", &[]),
             "label" => self.post(owner, "/labels", json!({"name": fresh})),
             "aspect" => self.post(owner, "/aspects", json!({"attribute": fresh, "type": "range"})),
