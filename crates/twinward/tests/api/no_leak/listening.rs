@@ -37,6 +37,8 @@ impl Listening {
     pub(super) fn heard(&mut self, world: &World, round: usize) -> Vec<String> {
         for number in 0..TWINS {
             world.owner.patch(&format!("entities/urn:seen:{number}"), json!({"brand": round})).is(204);
+            // A join reads the linked twin as it is when the message is written.
+            world.spy.settle();
         }
         let end = format!("urn:end:{round}");
         world.spy.create(json!({"id": end, "type": "End"}));
