@@ -79,7 +79,7 @@ impl Hub {
         self.write(session, move |scene| {
             scene.acl(id)?;
             let acl = |old: &Header| if is_attaching { Some(id) } else { old.acl.filter(|old| *old != id) };
-            Ok(((), scene.rewrite_headers(&twins, |old| Header { acl: acl(old), ..*old })?))
+            Ok(((), scene.rewrite_headers(&twins, |old| Header { acl: acl(old), ..old.clone() })?))
         })
         .await
     }

@@ -14,7 +14,7 @@ use uuid::Uuid;
 use crate::reactions::Courier;
 use crate::reader::Scene;
 use crate::state::{Change, State, TenantChange};
-use crate::{Hub, Message, Notification, Reader, tasks};
+use crate::{Hub, Message, Notification, Reader, reasoners, tasks};
 
 /// The translations that background work needs from the APIs.
 #[derive(Debug, Clone, Copy)]
@@ -54,7 +54,7 @@ impl Wake {
         let reaction = |key: &Uuid| Self::Reaction(tenant.clone(), *key);
         match change {
             TenantChange::PutReaction(armed) => vec![reaction(&armed.reaction.key)],
-            TenantChange::EraseReaction(key) => vec![reaction(key)],
+            TenantChange::EraseReaction(key) | TenantChange::EraseProgress(key) => vec![reaction(key)],
             TenantChange::Enqueue(_, keys) => keys.iter().map(reaction).collect(),
             TenantChange::PutTask(task) if task.is_running() => vec![Self::Task(tenant.clone(), task.id)],
             _ => Vec::new(),
@@ -63,15 +63,27 @@ impl Wake {
 }
 
 impl Hub {
-    /// Delivers notifications, runs tasks and removes what has expired, until the future is dropped.
+    /// Delivers notifications, runs reasoners and tasks, and removes what has expired, until the future is dropped.
     pub async fn work(self: Arc<Self>, apis: Apis) {
         tokio::join!(Arc::clone(&self).keep_house(), self.supervise(apis));
     }
 
+    fn is_reasoner(&self, tenant: &TenantName, key: Uuid) -> bool {
+        self.current
+            .load()
+            .tenants
+            .get(tenant)
+            .is_some_and(|tenant| tenant.reactions.reasonings.contains_key(&key))
+    }
+
     async fn supervise(self: &Arc<Self>, apis: Apis) {
         for (name, tenant) in &self.current.load().tenants {
-            let reactions =
-                tenant.reactions.iter().map(|armed| Wake::Reaction(name.clone(), armed.reaction.key));
+            let keys = tenant
+                .reactions
+                .iter()
+                .map(|armed| &armed.reaction.key)
+                .chain(tenant.reactions.reasonings.keys());
+            let reactions = keys.map(|key| Wake::Reaction(name.clone(), *key));
             let tasks = tenant
                 .tasks
                 .values()
@@ -88,6 +100,9 @@ impl Hub {
                     let bell = bells.entry(wake.clone()).or_insert_with(|| {
                         let bell = Arc::new(Notify::new());
                         let worker = match wake.clone() {
+                            Wake::Reaction(tenant, key) if self.is_reasoner(&tenant, key) => {
+                                workers.spawn(reasoners::serve(Arc::clone(self), tenant, key, Arc::clone(&bell)))
+                            }
                             Wake::Reaction(tenant, key) => workers.spawn(Arc::clone(&courier).serve(tenant, key, Arc::clone(&bell))),
                             Wake::Task(tenant, id) => workers.spawn(tasks::run(Arc::clone(self), apis, tenant, id)),
                         };

@@ -62,7 +62,7 @@ impl Hub {
             let id = GroupId(Uuid::new_v4());
             let mut changes =
                 vec![scene.put_group(Group { id, maker, name, description, members, provider: None })];
-            changes.extend(scene.rewrite_headers(&twins, |old| Header { group: Some(id), ..*old })?);
+            changes.extend(scene.rewrite_headers(&twins, |old| Header { group: Some(id), ..old.clone() })?);
             Ok((id, changes))
         })
         .await
@@ -79,7 +79,7 @@ impl Hub {
         self.write(session, move |scene| {
             scene.visible_group(id)?;
             let group = |old: &Header| if is_joining { Some(id) } else { old.group.filter(|old| *old != id) };
-            Ok(((), scene.rewrite_headers(&twins, |old| Header { group: group(old), ..*old })?))
+            Ok(((), scene.rewrite_headers(&twins, |old| Header { group: group(old), ..old.clone() })?))
         })
         .await
     }

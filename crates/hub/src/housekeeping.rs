@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use twinward_model::Timestamp;
+use twinward_model::{DateTime, Timestamp, reserved};
 use twinward_store::Write;
 
 use crate::state::{Change, State, TenantChange};
@@ -30,7 +30,7 @@ impl Hub {
     /// that have expired, and the revocations and signing keys of tokens that have expired anyway.
     pub(crate) async fn remove_expired(&self) -> Result<(), Error> {
         while due(&self.current.load(), clock::now()).next().is_some() {
-            let sweep = |state: &State, now| Ok(((), due(state, now).take(BATCH.into()).collect()));
+            let sweep = |state: &State, now| Ok(((), due(state, now).take(BATCH.into()).flatten().collect()));
             self.writer.run(move |transaction| transaction.step(sweep)).await?;
         }
         Ok(())
@@ -54,7 +54,7 @@ impl Hub {
     /// Remains exist to guard a history, so they go once that has.
     async fn erase_remains_before(&self, horizon: Timestamp) -> Result<(), Error> {
         let is_old =
-            move |twin: &&Arc<twinward_model::Twin>| twin.deleted_at.is_some_and(|time| time < horizon);
+            move |twin: &&Arc<twinward_model::Twin>| twin.deleted_at.is_some_and(|time| time.at() < horizon);
         for (name, tenant) in &self.current.load_full().tenants {
             let old: Vec<_> = tenant.twins.remains().filter(is_old).map(|twin| twin.uuid).collect();
             for batch in old.chunks(BATCH.into()) {
@@ -72,15 +72,21 @@ impl Hub {
     }
 }
 
-fn due(state: &State, now: Timestamp) -> impl Iterator<Item = Change> {
+/// Each item is what must happen in one commit.
+fn due(state: &State, now: Timestamp) -> impl Iterator<Item = Vec<Change>> {
     // The day of grace keeps a key revoked even if the clock is set back a little.
     let long_ago = Timestamp::from_seconds(now.seconds() - 86_400);
     let revocations = state.revoked.iter().filter(move |(_, until)| **until < long_ago);
     let in_tenants = state.tenants.iter().flat_map(move |(name, tenant)| {
-        let twins = tenant
-            .twins
-            .expired(now)
-            .map(move |twin| TenantChange::PutTwin(Arc::new(twin.without_expired(now))));
+        let here = |change| vec![Change::In(name.clone(), change)];
+        let twins = tenant.twins.expired(now).map(move |twin| {
+            if reserved::is_transient(&twin.types)
+                && twin.expires_at.map(DateTime::at).is_some_and(|at| at <= now)
+            {
+                return tenant.erasure_of(name, twin);
+            }
+            here(TenantChange::PutTwin(Arc::new(twin.without_expired(now))))
+        });
         let ended = tenant
             .reactions
             .streams
@@ -88,11 +94,9 @@ fn due(state: &State, now: Timestamp) -> impl Iterator<Item = Change> {
             .filter(|stream| stream.feed().is_some_and(|feed| feed.is_closed()));
         let invitations = tenant.invitations.values().filter(move |invitation| invitation.expires_at <= now);
         twins
-            .chain(invitations.map(|invitation| TenantChange::EraseInvitation(invitation.id)))
-            .chain(ended.map(|stream| TenantChange::CloseStream(stream.key)))
-            .map(|change| Change::In(name.clone(), change))
+            .chain(invitations.map(move |invitation| here(TenantChange::EraseInvitation(invitation.id))))
+            .chain(ended.map(move |stream| here(TenantChange::CloseStream(stream.key))))
     });
-    in_tenants
-        .chain(revocations.map(|(key, _)| Change::ForgetRevocation(key.clone())))
-        .chain(state.forgetting_signing_key(now))
+    let forgotten = revocations.map(|(key, _)| Change::ForgetRevocation(key.clone()));
+    in_tenants.chain(forgotten.chain(state.forgetting_signing_key(now)).map(|change| vec![change]))
 }

@@ -16,13 +16,17 @@ mod housekeeping;
 mod identity;
 mod labels;
 mod metrics;
+mod observations;
 mod ontologies;
 mod outbound;
 mod permissions;
 mod providers;
 mod reactions;
 mod reader;
+mod reasoners;
 mod roles;
+mod services;
+mod simulations;
 mod state;
 mod tasks;
 mod tenants;
@@ -57,14 +61,20 @@ pub use reactions::{
     StreamEnd, Timing,
 };
 pub use reader::{Page, Paging, Reader};
+pub use reasoners::Failure;
+pub use services::{
+    Acceptance, Activity, ActivityInfo, ActivityText, ActorInfo, Audience, Offer, Rule, Service,
+    ServiceSubscription, Topic, TypeDefinition, TypeKind, TypeText,
+};
+pub use simulations::Simulation;
 pub use tasks::{Task, TaskState};
 pub use tenants::TenantSettings;
-pub use twins::{AttributeUsage, Existing, HeaderChange, Outcome, Query, TwinWrite, TypeUsage};
+pub use twins::{AttributeUsage, Existing, HeaderChange, Located, Outcome, Query, TwinWrite, TypeUsage};
 use twinward_model::context::Documents;
 use twinward_store::{Archive, Sqlite, Store};
 pub use users::{
-    Departing, Invitation, NewInvitation, NewUser, PasswordChange, Profile, Registration, RoleChange,
-    UserChange, UserInfo,
+    Departing, Founding, Invitation, NewInvitation, NewUser, PasswordChange, Profile, Registration,
+    RoleChange, UserChange, UserInfo,
 };
 
 use crate::background::Wakes;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use twinward_model::{TenantName, Timestamp, Twin, TwinRef};
-use twinward_policy::{Access, Action, Caller, Member, Operation, Refusal, Resource, Standing};
+use twinward_policy::{Access, Action, Caller, Member, Operation, Refusal, Resource, Selector, Standing};
 use twinward_store::Archive;
 
 use crate::identity::Mandate;
@@ -62,7 +62,8 @@ impl Paging {
 }
 
 impl<T> Page<T> {
-    pub(crate) fn map<U>(self, convert: impl FnMut(T) -> U) -> Page<U> {
+    /// The same page, of other items.
+    pub fn map<U>(self, convert: impl FnMut(T) -> U) -> Page<U> {
         Page {
             items: self.items.into_iter().map(convert).collect(),
             has_more: self.has_more,
@@ -179,6 +180,27 @@ impl Reader {
     /// The time of the reading.
     pub fn now(&self) -> Timestamp {
         self.now
+    }
+
+    /// The other tenants that share something with the caller, as their guest, each with a selector of what it shares.
+    pub(crate) fn hosts(&self) -> Result<Vec<(Self, Selector)>, Error> {
+        let home = self.tenant_name();
+        let guest = self.caller.abroad((home, &self.tenant.rules)).ok_or(Refusal::NotMember)?;
+        let shared = Access::new(&self.tenant.rules, &guest).hosted();
+        let hosts = self
+            .state
+            .tenants
+            .iter()
+            .filter(|(name, it)| *name != home && !it.twins.select(&shared).is_empty());
+        let reader = |name: &TenantName, tenant: &Arc<Tenant>| Self {
+            archive: Arc::clone(&self.archive),
+            state: Arc::clone(&self.state),
+            tenant: Arc::clone(tenant),
+            session: self.session.addressing(name.clone()),
+            caller: guest.clone(),
+            ..*self
+        };
+        Ok(hosts.map(|(name, tenant)| (reader(name, tenant), shared.clone())).collect())
     }
 
     pub(crate) fn scene(&self) -> Scene<'_> {

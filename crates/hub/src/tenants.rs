@@ -1,8 +1,8 @@
 use serde::{Deserialize, Serialize};
-use twinward_model::TenantName;
+use twinward_model::{Invalid, TenantName};
 
-use crate::state::Change;
-use crate::{Error, Hub, Reader, Session};
+use crate::state::{Change, State};
+use crate::{Audience, Error, Hub, Reader, Session};
 
 /// Whom a tenant lets in besides its members. By default, nobody.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -19,10 +19,7 @@ impl Hub {
     pub async fn create_tenant(&self, session: &Session, name: TenantName) -> Result<(), Error> {
         self.write(session, |scene| {
             scene.access.may_operate()?;
-            if scene.state.tenants.contains_key(&name) {
-                return Err(Error::AlreadyExists(format!("the tenant {name} exists")));
-            }
-            Ok(((), vec![Change::PutTenant(name, TenantSettings::default())]))
+            Ok(((), vec![scene.state.founding(name)?]))
         })
         .await
     }
@@ -43,6 +40,18 @@ impl Hub {
             Ok(((), vec![Change::PutTenant(scene.tenant_name().clone(), new)]))
         })
         .await
+    }
+}
+
+impl State {
+    pub(crate) fn founding(&self, name: TenantName) -> Result<Change, Error> {
+        if name.as_str() == Audience::ALL {
+            return Err(Invalid::new(format!("{name} stands for every tenant, and cannot name one")).into());
+        }
+        if self.tenants.contains_key(&name) {
+            return Err(Error::AlreadyExists(format!("the tenant {name} exists")));
+        }
+        Ok(Change::PutTenant(name, TenantSettings::default()))
     }
 }
 

@@ -211,7 +211,7 @@ impl Attribute {
 
 /// Attribute instances, sorted by name and then by `datasetId`, with no two alike in both.
 #[derive(Debug, Clone, Default, PartialEq)]
-pub struct Attributes(Vec<Attribute>);
+pub struct Attributes(Box<[Attribute]>);
 
 impl Attributes {
     /// The instances of one name in a sorted slice, the default one first.
@@ -234,20 +234,30 @@ impl Attributes {
                     *old = attribute;
                 }
             }
-            Err(position) => self.0.insert(position, attribute),
+            Err(position) => self.resize(|all| {
+                all.reserve_exact(1);
+                all.insert(position, attribute);
+            }),
         }
     }
 
     /// Removes one instance and tells whether it was there.
     pub fn remove(&mut self, name: &Iri, dataset_id: Option<&Iri>) -> bool {
-        self.search((name, dataset_id)).map(|position| self.0.remove(position)).is_ok()
+        self.search((name, dataset_id)).map(|position| self.resize(|all| _ = all.remove(position))).is_ok()
     }
 
     /// Removes the instances that `keep` rejects and tells whether there were any.
     pub fn retain(&mut self, keep: impl FnMut(&Attribute) -> bool) -> bool {
         let before = self.0.len();
-        self.0.retain(keep);
+        self.resize(|all| all.retain(keep));
         self.0.len() < before
+    }
+
+    /// A slice is a word smaller than a vector, in every twin.
+    fn resize(&mut self, change: impl FnOnce(&mut Vec<Attribute>)) {
+        let mut all = std::mem::take(&mut self.0).into_vec();
+        change(&mut all);
+        self.0 = all.into();
     }
 
     fn search(&self, key: (&Iri, Option<&Iri>)) -> Result<usize, usize> {
@@ -268,18 +278,19 @@ impl Attributes {
     }
 
     pub(crate) fn remove_expired(&mut self, now: Timestamp) {
-        self.0.retain_mut(|attribute| {
+        let keep = |attribute: &mut Attribute| {
             let Some(details) = &mut attribute.details else { return true };
             details.attributes.remove_expired(now);
             details.expires_at.is_none_or(|expiry| expiry.at() > now)
-        });
+        };
+        self.resize(|all| all.retain_mut(keep));
     }
 
     pub(crate) fn compact(&mut self, names: &mut Names) {
-        // Not `shrink_to_fit`, which allocators answer by leaving a block of up to twice the size in place.
+        // A slice that was shrunk in place can sit in a block of up to twice its size.
         let mut exact = Vec::with_capacity(self.0.len());
-        exact.append(&mut self.0);
-        self.0 = exact;
+        exact.extend(std::mem::take(&mut self.0));
+        self.0 = exact.into();
         for attribute in &mut self.0 {
             attribute.name.intern(names);
             // Targets, terms and short words such as states mostly recur.
@@ -312,7 +323,7 @@ impl FromIterator<Attribute> for Attributes {
         let mut attributes = Vec::from_iter(attributes);
         attributes.sort_by(|first, second| first.key().cmp(&second.key()));
         attributes.dedup_by(|second, first| first.key() == second.key());
-        Self(attributes)
+        Self(attributes.into())
     }
 }
 
@@ -321,6 +332,6 @@ impl IntoIterator for Attributes {
     type IntoIter = std::vec::IntoIter<Attribute>;
 
     fn into_iter(self) -> Self::IntoIter {
-        self.0.into_iter()
+        self.0.into_vec().into_iter()
     }
 }

@@ -36,7 +36,9 @@ uuid_id! {
     /// Identifies a group.
     GroupId,
     /// Identifies an access control list.
-    AclId
+    AclId,
+    /// Identifies an actor.
+    ActorId
 }
 
 /// The name of a tenant. It travels in an HTTP header, so it is plain ASCII.

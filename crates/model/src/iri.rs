@@ -30,6 +30,10 @@ impl Iri {
         Self(text.into())
     }
 
+    pub(crate) const fn constant(text: ArcStr) -> Self {
+        Self(text)
+    }
+
     /// The IRI as text.
     pub fn as_str(&self) -> &str {
         &self.0

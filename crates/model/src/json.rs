@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use serde::de::{DeserializeSeed, Deserializer, Error, MapAccess, SeqAccess, Visitor};
+use serde::de::{DeserializeOwned, DeserializeSeed, Deserializer, Error, MapAccess, SeqAccess, Visitor};
 pub use serde_json::Value as Json;
 
 use crate::{Invalid, limits, quote};
@@ -17,6 +17,14 @@ pub fn parse(bytes: &[u8]) -> Result<Json, serde_json::Error> {
     let json = Strict { depth: 0 }.deserialize(&mut deserializer)?;
     deserializer.end()?;
     Ok(json)
+}
+
+/// Reads JSON into a type, naming the field at fault.
+pub fn decode<T: DeserializeOwned>(json: Json) -> Result<T, Invalid> {
+    serde_path_to_error::deserialize(json).map_err(|error| {
+        let fault = Invalid::new(error.inner().to_string().chars().take(400).collect::<String>());
+        if error.path().iter().next().is_some() { fault.at(error.path()) } else { fault }
+    })
 }
 
 /// The error for a value of the wrong JSON type.

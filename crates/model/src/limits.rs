@@ -8,8 +8,13 @@ pub const NAME_BYTES: usize = 2048;
 pub const INSTANCES: usize = 10_000;
 /// Types on one twin, and scopes on one twin.
 pub const TYPES_OR_SCOPES: usize = 256;
+/// Guest tenants of one twin, and guest users.
+pub const GUESTS: usize = 1000;
 /// Bytes of names and values in one twin.
 pub const TWIN_BYTES: usize = 16 << 20;
+
+/// Bytes that a template of a reasoner may come to.
+pub const FILLED_BYTES: usize = 1 << 20;
 
 /// Bytes in one query expression.
 pub const QUERY_BYTES: usize = 64 << 10;

@@ -6,7 +6,8 @@ use uuid::Uuid;
 use crate::input::Body;
 use crate::json::Json;
 use crate::{
-    AclId, Attribute, Attributes, DateTime, GroupId, Invalid, Iri, Names, Scope, Timestamp, UserId, limits,
+    AclId, Attribute, Attributes, DateTime, GroupId, Guests, Invalid, Iri, Names, Scope, Timestamp, UserId,
+    limits,
 };
 
 /// A stored twin, whole.
@@ -34,7 +35,7 @@ pub struct Twin {
     /// When it is deleted.
     pub expires_at: Option<DateTime>,
     /// When it was deleted. What remains reserves the id and keeps its permissions in force.
-    pub deleted_at: Option<Timestamp>,
+    pub deleted_at: Option<DateTime>,
 }
 
 /// The part of a twin that exists only for access control.
@@ -48,6 +49,8 @@ pub struct Header {
     pub acl: Option<AclId>,
     /// The security group, to whose members a visible twin is confined.
     pub group: Option<GroupId>,
+    /// The tenants and users with whom it is shared.
+    pub guests: Guests,
 }
 
 /// A twin as a request names it. A message about a twin repeats this, and so gives away nothing more.
@@ -94,7 +97,7 @@ impl fmt::Display for TwinRef {
 impl Header {
     /// The header of a new twin.
     pub fn owned_by(owner: UserId) -> Self {
-        Self { owner, is_visible: false, acl: None, group: None }
+        Self { owner, is_visible: false, acl: None, group: None, guests: Guests::default() }
     }
 
     /// Thing'in's number for [`Header::is_visible`].
@@ -135,7 +138,12 @@ impl Twin {
     /// What remains of this twin once it is deleted.
     #[must_use]
     pub fn deleted(&self, now: Timestamp) -> Self {
-        Self { attributes: Attributes::default(), expires_at: None, deleted_at: Some(now), ..self.clone() }
+        Self {
+            attributes: Attributes::default(),
+            expires_at: None,
+            deleted_at: Some(now.into()),
+            ..self.clone()
+        }
     }
 
     /// Whether the twin exists, as opposed to being the remains of a deleted one.

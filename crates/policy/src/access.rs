@@ -5,13 +5,18 @@ use std::collections::HashMap;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use twinward_model::reserved::{is_reserved, is_transient};
 use twinward_model::{AclId, Iri, Twin, UserId};
 
 use crate::mask::{Mask, Prepared};
 use crate::{
-    Acls, Action, Caller, Class, Classes, Permission, Permissions, Refusal, Resource, Right, RoleCondition,
-    RolePolicy, Route, Standing, Target, Verdict,
+    Acls, Action, Actors, Caller, Class, Classes, Permission, Permissions, Refusal, Resource, Right,
+    RoleCondition, RolePolicy, Route, Standing, Target, Verdict,
 };
+
+pub(crate) const RESERVED_TYPE: Refusal = Refusal::Fixed(
+    "the types in urn:twinward: belong to observations and notifications, and no write sets them",
+);
 
 /// Everything that one tenant has ruled. Cloning shares the structure.
 #[derive(Debug, Clone, Default)]
@@ -24,6 +29,8 @@ pub struct Rules {
     pub acls: Acls,
     /// The class hierarchy, which conditions read.
     pub classes: Classes,
+    /// The actors in force: the tenant's own, and those of the services that it subscribes to.
+    pub actors: Actors,
 }
 
 /// What a caller wants to do with a twin that exists.
@@ -43,6 +50,8 @@ pub enum Operation {
     Oversee,
     /// Give or take access.
     Share,
+    /// Change its guest lists.
+    Host,
 }
 
 impl Operation {
@@ -54,14 +63,20 @@ impl Operation {
             Self::Update | Self::Reclassify => &[Action::Update],
             Self::Delete => &[Action::Delete],
             Self::Share => &[Action::Update, Action::Read, Action::Find, Action::Delete],
+            Self::Host => &[Action::Update, Action::Read, Action::Find],
         }
+    }
+
+    /// What a follower's actors must allow on the twin. A guest list gives reading, and leaves the rest to actors.
+    pub(crate) fn acted(self) -> &'static [Action] {
+        if self == Self::Host { &[Action::Read] } else { self.actions() }
     }
 
     /// The action, unless the operation manages access.
     pub(crate) fn action_on_data(self) -> Option<Action> {
         match self {
             Self::Read | Self::Find | Self::Update | Self::Delete => self.actions().first().copied(),
-            Self::Reclassify | Self::Oversee | Self::Share => None,
+            Self::Reclassify | Self::Oversee | Self::Share | Self::Host => None,
         }
     }
 
@@ -69,7 +84,7 @@ impl Operation {
         match self {
             Self::Read | Self::Find => Right::Read,
             Self::Update => Right::Write,
-            Self::Reclassify | Self::Delete | Self::Oversee | Self::Share => Right::Admin,
+            Self::Reclassify | Self::Delete | Self::Oversee | Self::Share | Self::Host => Right::Admin,
         }
     }
 }
@@ -101,10 +116,21 @@ impl<'a> Access<'a> {
         if self.caller.is_admin() {
             return Ok((Route::Admin, Mask::default()));
         }
-        let no_route = Refusal::Right(operation.right());
-        let held = self.route_by_right(operation.right(), twin);
+        let action = operation.action_on_data();
+        let held = self
+            .route_by_right(operation.right(), twin)
+            .or_else(|| self.route_by_actor_or_guest(action?, twin));
+        for action in operation.acted().iter().filter(|action| self.needs_actor(**action)) {
+            self.check_actors(*action, twin, held.is_some())?;
+        }
+        let no_route = match action {
+            Some(action) if self.caller.as_member().is_none() && self.is_guest_of(twin) => {
+                Refusal::TenantCheck(action)
+            }
+            _ => Refusal::Right(operation.right()),
+        };
         // Managing access is outside the mask, so that an owner can always undo a lock-out.
-        let Some(action) = operation.action_on_data() else {
+        let Some(action) = action else {
             return Ok((held.ok_or(no_route)?, Mask::default()));
         };
         if held.is_none() && !self.is_shown(twin) {
@@ -141,7 +167,7 @@ impl<'a> Access<'a> {
             self.roles_allow(Resource::Avatar, action, |standing, condition| match condition {
                 RoleCondition::Allowed => true,
                 RoleCondition::Domain => standing.holds(&twin.id),
-                RoleCondition::Owned | RoleCondition::Oneself => false,
+                RoleCondition::Owned | RoleCondition::Oneself | RoleCondition::Actor => false,
             })
         };
         if role_allows(action) {
@@ -153,16 +179,40 @@ impl<'a> Access<'a> {
         twin.header.acl.filter(|_| acl_allows && role_allows(Action::Read)).map(Route::Acl)
     }
 
-    /// Whether the caller may create a twin with this id, and if so its owner.
-    pub fn decide_creation(&self, id: &Iri) -> Result<UserId, Refusal> {
-        let creator = self.member()?;
-        self.key_reaches(id)?;
+    /// Whether the caller may create a twin with this id and these types, and if so its owner.
+    pub fn decide_creation(&self, id: &Iri, types: &[Iri]) -> Result<UserId, Refusal> {
+        let creator = self.creator_of(id)?;
+        if types.iter().any(is_reserved) {
+            return Err(RESERVED_TYPE);
+        }
+        if self.actors_create_twin(types) {
+            return Ok(creator);
+        }
+        if self.needs_actor(Action::Create) {
+            return Err(Refusal::TypeCheck(Action::Create));
+        }
         self.require(Resource::Avatar, Action::Create, |standing, condition| match condition {
             RoleCondition::Allowed | RoleCondition::Owned => true,
             RoleCondition::Domain => standing.holds(id),
-            RoleCondition::Oneself => false,
+            RoleCondition::Oneself | RoleCondition::Actor => false,
         })?;
         Ok(creator)
+    }
+
+    /// The same for an observation or a notification. It sets others' work going, so no role but ADMIN suffices.
+    pub fn decide_sending(&self, id: &Iri, types: &[Iri]) -> Result<UserId, Refusal> {
+        let sender = self.creator_of(id)?;
+        if is_transient(types) && (self.caller.is_admin() || self.actors_create_twin(types)) {
+            Ok(sender)
+        } else {
+            Err(Refusal::TypeCheck(Action::Create))
+        }
+    }
+
+    fn creator_of(&self, id: &Iri) -> Result<UserId, Refusal> {
+        let creator = self.member()?;
+        self.key_reaches(id)?;
+        self.door(Resource::Avatar, Action::Create).map(|()| creator)
     }
 
     /// Whether the caller may do `operation` with every twin that could ever be in `class`.
@@ -175,6 +225,11 @@ impl<'a> Access<'a> {
         }
         if self.caller.is_admin() {
             return Ok(Route::Admin);
+        }
+        if let Some(action) =
+            operation.acted().iter().find(|it| self.needs_actor(**it) && !self.actors_cover(**it, class))
+        {
+            return Err(Refusal::TypeCheck(*action));
         }
         let containing = self.classes_held(operation.right()).find(|(_, held)| held.contains(class));
         containing.map(|(it, _)| Route::Permission(it.id.clone())).ok_or(Refusal::Right(operation.right()))
@@ -216,20 +271,28 @@ impl<'a> Access<'a> {
 
     /// The first step of the decision alone. It depends on no twin, so its refusal can always be told.
     pub fn door_for(&self, operation: Operation) -> Result<(), Refusal> {
+        // It owns what it creates, but holds only its actors, and those give nothing away.
+        if self.caller.is_service() && matches!(operation, Operation::Share | Operation::Host) {
+            return Err(Refusal::Fixed("a service shares nothing"));
+        }
         operation.actions().iter().try_for_each(|action| self.door(Resource::Avatar, *action))
     }
 
     /// Some role must have the action as other than denied, and the key's scopes must include it.
     pub(crate) fn door(&self, resource: Resource, action: Action) -> Result<(), Refusal> {
-        let scopes = self.caller.key().and_then(|key| key.actions.as_ref());
-        if scopes.is_some_and(|scopes| !scopes.contains(&(resource, action))) {
-            return Err(Refusal::KeyScope(resource, action));
-        }
+        self.key_allows(resource, action)?;
         // An anonymous caller has no roles to test, and no route but public permissions.
         if self.caller.user().is_none() || self.roles_allow(resource, action, |_, _| true) {
             Ok(())
         } else {
             Err(Refusal::Role(resource, action))
+        }
+    }
+
+    pub(crate) fn key_allows(&self, resource: Resource, action: Action) -> Result<(), Refusal> {
+        match self.caller.key().and_then(|key| key.actions.as_ref()) {
+            Some(scopes) if !scopes.contains(&(resource, action)) => Err(Refusal::KeyScope(resource, action)),
+            _ => Ok(()),
         }
     }
 
@@ -269,8 +332,8 @@ impl<'a> Access<'a> {
         // A user of another deployment has no role here, and is in no table that a tenant could widen.
         let reads_abroad = self.caller.is_federated()
             && matches!((resource, action), (Resource::Avatar, Action::Read | Action::Find));
-        let by_roles =
-            standing.roles.iter().filter_map(move |it| self.rules.roles.condition(it, resource, action));
+        let table = self.caller.home().map_or(&self.rules.roles, |home| &home.roles);
+        let by_roles = standing.roles.iter().filter_map(move |it| table.condition(it, resource, action));
         by_roles.chain(reads_abroad.then_some(RoleCondition::Allowed))
     }
 

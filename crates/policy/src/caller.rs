@@ -1,23 +1,41 @@
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use twinward_model::{Domain, GroupId, Iri, UserId};
+use twinward_model::{ActorId, Domain, GroupId, Guest, Iri, TenantName, UserId};
 
-use crate::{KeyLimits, RequestContext, Role, Subject};
+use crate::{Actors, KeyLimits, RequestContext, Role, RolePolicy, Rules, Subject};
 
 /// What a user holds in a tenant.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
 pub struct Standing {
     /// Several roles add up.
     pub roles: BTreeSet<Role>,
     /// Where the roles' `domain` conditions hold; with none, everywhere.
     pub domains: Vec<Domain>,
+    /// Several actors add up.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub actors: BTreeSet<ActorId>,
+    /// Whether they lead the tenant's creators, or its followers.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_team_admin: bool,
 }
 
 impl Standing {
     /// The standing of an ADMIN.
     pub fn admin() -> Self {
-        Self { roles: [Role::ADMIN].into(), domains: Vec::new() }
+        Self::of(Role::ADMIN)
+    }
+
+    /// One role, in every domain.
+    pub fn of(role: Role) -> Self {
+        Self { roles: [role].into(), ..Self::default() }
+    }
+
+    /// Whether they are a creator or a follower, if either.
+    pub fn team_role(&self) -> Option<&Role> {
+        self.roles.iter().find(|role| role.is_team_role())
     }
 
     /// Whether one of the roles is ADMIN.
@@ -47,6 +65,15 @@ pub struct Caller {
     groups: Vec<GroupId>,
     subjects: Vec<Subject>,
     context: RequestContext,
+    home: Option<Arc<Home>>,
+}
+
+/// The tenant that a guest comes from, whose rules say what their roles and actors mean.
+#[derive(Debug)]
+pub(crate) struct Home {
+    name: TenantName,
+    pub(crate) roles: RolePolicy,
+    pub(crate) actors: Actors,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -54,6 +81,7 @@ enum Place {
     Outside,
     Federated,
     Member,
+    Service,
     Operator,
 }
 
@@ -69,12 +97,30 @@ impl Caller {
             groups: Vec::new(),
             subjects,
             context: RequestContext::default(),
+            home: None,
         }
     }
 
-    /// A user of another tenant. Their `standing` at home opens the door and gives nothing else.
-    pub fn guest(user: UserId, standing: Standing, key: Option<KeyLimits>) -> Self {
+    fn signed_in(user: UserId, standing: Standing, key: Option<KeyLimits>) -> Self {
         Self { user: Some(user), standing, key, ..Self::anonymous() }
+    }
+
+    /// A user of the tenant `home`, who addresses another. Their roles open the door and give nothing else.
+    pub fn guest(
+        user: UserId,
+        standing: Standing,
+        key: Option<KeyLimits>,
+        home: (&TenantName, &Rules),
+    ) -> Self {
+        let (name, Rules { roles, actors, .. }) = home;
+        let home = Home { name: name.clone(), roles: roles.clone(), actors: actors.clone() };
+        Self { home: Some(Arc::new(home)), ..Self::signed_in(user, standing, key) }
+    }
+
+    /// A service in a tenant that subscribes to it. It holds these actors and nothing else.
+    pub fn service(id: UserId, actors: BTreeSet<ActorId>) -> Self {
+        let standing = Standing { actors, ..Standing::of(Role::FOLLOWER) };
+        Self { place: Place::Service, subjects: Vec::new(), ..Self::signed_in(id, standing, None) }
     }
 
     /// A user of another deployment. Their key's scopes and domains bind them here too; its roles count for nothing.
@@ -83,13 +129,13 @@ impl Caller {
         Self {
             place: Place::Federated,
             subjects: Vec::new(),
-            ..Self::guest(user, Standing::default(), Some(key))
+            ..Self::signed_in(user, Standing::default(), Some(key))
         }
     }
 
     /// A member of the tenant addressed.
     pub fn member(user: UserId, standing: Standing, key: Option<KeyLimits>, groups: Vec<GroupId>) -> Self {
-        let mut caller = Self { place: Place::Member, groups, ..Self::guest(user, standing, key) };
+        let mut caller = Self { place: Place::Member, groups, ..Self::signed_in(user, standing, key) };
         let roles = caller.roles();
         let role_names = roles.iter().flat_map(|role| [Some(role.as_str()), role.stellio_name()]).flatten();
         caller.subjects.extend([Subject::AUTHENTICATED, Subject::of(user)]);
@@ -101,6 +147,12 @@ impl Caller {
     /// The operator, who is ADMIN in every tenant.
     pub fn operator(user: UserId, key: Option<KeyLimits>, groups: Vec<GroupId>) -> Self {
         Self { place: Place::Operator, ..Self::member(user, Standing::admin(), key, groups) }
+    }
+
+    /// The same member of the tenant `home`, as a guest in another.
+    pub fn abroad(&self, home: (&TenantName, &Rules)) -> Option<Self> {
+        let guest = Self::guest(self.as_member()?, self.standing.clone(), self.key.clone(), home);
+        Some(guest.in_context(self.context.clone().untrusted()))
     }
 
     /// The same member, who also answers to these assignees.
@@ -129,7 +181,36 @@ impl Caller {
 
     /// The user, if they belong to the tenant addressed.
     pub fn as_member(&self) -> Option<UserId> {
-        self.user.filter(|_| matches!(self.place, Place::Member | Place::Operator))
+        self.user.filter(|_| matches!(self.place, Place::Member | Place::Service | Place::Operator))
+    }
+
+    pub(crate) fn home(&self) -> Option<&Home> {
+        self.home.as_deref()
+    }
+
+    /// What a list of guest users calls the caller.
+    pub(crate) fn guest_user(&self) -> Option<Guest> {
+        self.user.filter(|_| !self.is_federated()).map(Guest::User)
+    }
+
+    /// Every guest that stands for the caller.
+    pub(crate) fn guest_names(&self) -> impl Iterator<Item = Guest> {
+        self.guest_user().into_iter().chain(self.home().map(|home| Guest::Tenant(home.name.clone())))
+    }
+
+    /// Whether the user holds the actor, and their key carries it.
+    pub(crate) fn holds(&self, actor: &ActorId) -> bool {
+        self.standings().all(|it| it.is_admin() || it.actors.contains(actor))
+    }
+
+    /// Whether the caller leads a team of the tenant addressed, and their key lets them.
+    pub fn is_team_admin(&self) -> bool {
+        let is_carried = self.standings().all(|it| it.is_admin() || it.is_team_admin);
+        self.as_member().is_some() && self.standing.is_team_admin && is_carried
+    }
+
+    pub(crate) fn is_service(&self) -> bool {
+        self.place == Place::Service
     }
 
     pub(crate) fn is_federated(&self) -> bool {

@@ -1,9 +1,11 @@
 //! The decision on a change: to a twin's data, under the mask, or to its header, outside it.
 
+use twinward_model::reserved::is_reserved;
 use twinward_model::{Attribute, Attributes, Difference, Edit, EditError, Header, Report, Timestamp, Twin};
 
+use crate::access::RESERVED_TYPE;
 use crate::mask::Mask;
-use crate::{Access, Acl, Operation, Refusal, RequestContext, Route};
+use crate::{Access, Acl, Action, Operation, Refusal, RequestContext, Route};
 
 /// Why an edit was not made.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -84,6 +86,15 @@ impl Access<'_> {
             return Ok(());
         }
         self.decide(Operation::Reclassify, before)?;
+        if !same_items(&before.types, &after.types)
+            && before.types.iter().chain(&after.types).any(is_reserved)
+        {
+            return Err(RESERVED_TYPE);
+        }
+        let added = after.types.iter().filter(|name| !before.types.contains(name));
+        if self.needs_actor(Action::Update) && !self.actors_create(added, &after.types) {
+            return Err(Refusal::TypeCheck(Action::Create));
+        }
         let mut left =
             self.rules.acls.targeted().filter(|(_, class)| class.reaches(before) && !class.reaches(after));
         if left.all(|(_, class)| self.decide_class(Operation::Share, class).is_ok()) {

@@ -53,7 +53,10 @@ impl Rules {
             self.permissions.on_twin(twin.uuid).iter().chain(by_class).map(|it| it.assignee.clone());
         let shown_to =
             twin.header.is_visible.then(|| twin.header.group.map_or(Subject::AUTHENTICATED, Subject::of));
-        assignees.chain(shown_to).chain([Subject::of(twin.header.owner)]).collect()
+        let acting =
+            self.actors.values().any(|actor| actor.reads(&twin.types)).then_some(Subject::AUTHENTICATED);
+        let named = twin.header.guests.users().chain([&twin.header.owner]).map(Subject::of);
+        assignees.chain(shown_to).chain(acting).chain(named).collect()
     }
 
     fn statements_on(&self, twin: &Twin) -> impl Iterator<Item = &Arc<Statement>> {

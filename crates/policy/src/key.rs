@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
-use twinward_model::{Domain, Invalid};
+use twinward_model::{ActorId, Domain, Invalid};
 
 use crate::{Access, Action, Refusal, Resource, Role, Standing};
 
@@ -47,8 +47,10 @@ impl KeyLimits {
 
     /// Whether these limits allow all that `other` does.
     fn contain(&self, other: &Self) -> bool {
-        (self.standing.is_admin()
-            || other.standing.roles.is_subset(&self.standing.roles) && self.standing.spans(&other.standing))
+        let (own, theirs) = (&self.standing, &other.standing);
+        let holds_as_much =
+            theirs.roles.is_subset(&own.roles) && theirs.actors.is_subset(&own.actors) && own.spans(theirs);
+        (own.is_admin() || holds_as_much)
             && self.allow(other.actions.as_ref())
             && self.reach(other.domains.as_deref())
     }
@@ -110,5 +112,25 @@ impl Access<'_> {
             key.domains = Some(domains).filter(|domains| !domains.contains(&Domain::ROOT));
         }
         Ok(key)
+    }
+
+    /// The limits of a gateway's key: twins and their changes, under the caller's actors or some of them.
+    pub fn mint_gateway_key(&self, actors: Option<BTreeSet<ActorId>>) -> Result<KeyLimits, Refusal> {
+        let standing = self.caller.standing();
+        if standing.is_admin() || standing.is_team_admin || !standing.roles.contains(&Role::FOLLOWER) {
+            return Err(Refusal::Fixed(
+                "a gateway's key is for an invited follower; invite one with only the actors that the gateway needs",
+            ));
+        }
+        let whole =
+            [Resource::Avatar, Resource::Trigger].map(|it| KeyScope::Actions(it, it.actions().to_vec()));
+        let mut key = self.mint_key(&[&whole[..], &[KeyScope::Role(Role::FOLLOWER)]].concat(), None)?;
+        let held: BTreeSet<_> = self.actors().map(|actor| actor.id).collect();
+        key.standing.actors = actors.unwrap_or_else(|| held.clone());
+        if key.standing.actors.is_subset(&held) {
+            Ok(key)
+        } else {
+            Err(Refusal::Wider("the key would carry an actor that you do not hold"))
+        }
     }
 }

@@ -6,6 +6,8 @@
 
 mod access;
 mod acl;
+mod acting;
+mod actor;
 mod blur;
 mod caller;
 mod change;
@@ -24,12 +26,14 @@ mod reach;
 mod request;
 mod role;
 mod role_policy;
+mod team;
 mod verdict;
 mod view;
 mod witness;
 
 pub use access::{Access, Operation, Rules};
 pub use acl::{Acl, AclSource, AclText, Acls};
+pub use actor::{Actor, ActorPolicy, Actors};
 pub use caller::{Caller, Standing};
 pub use change::Rejection;
 pub use classes::{Classes, SubclassLinks};

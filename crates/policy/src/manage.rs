@@ -17,19 +17,23 @@ impl Access<'_> {
     /// Whether the caller may take an action that is about no user and no twin in particular.
     pub fn may(&self, resource: Resource, action: Action) -> Result<(), Refusal> {
         self.member()?;
-        self.door(resource, action)
+        if self.leads_for(resource, action) { Ok(()) } else { self.door(resource, action) }
     }
 
     /// Whether the caller may read how much a twin is used.
     pub fn may_read_twin_metrics(&self, twin: &Twin) -> Result<(), Refusal> {
         let is_own = self.member()? == twin.header.owner;
         self.key_reaches(&twin.id)?;
+        if self.needs_actor(Action::Read) {
+            self.check_actors(Action::Read, twin, false)?;
+        }
         // The sizes of answers tell something of what is in them.
         let sees_whole = self.judge(Operation::Read, twin).is_ok_and(|(_, mask)| mask.is_empty());
         self.require(Resource::AvatarMetrics, Action::Read, |own, condition| match condition {
             RoleCondition::Allowed => true,
             RoleCondition::Domain => is_own || sees_whole && own.holds(&twin.id),
             RoleCondition::Owned | RoleCondition::Oneself => is_own,
+            RoleCondition::Actor => false,
         })
     }
 

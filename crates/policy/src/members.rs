@@ -21,7 +21,12 @@ impl Access<'_> {
     /// Whether the caller may take an action on the member, or on their keys, metrics, subscriptions or tasks.
     pub fn may_on_member(&self, resource: Resource, action: Action, member: &Member) -> Result<(), Refusal> {
         self.reaches_member(resource, action, member)?;
-        if matches!(action, Action::Read | Action::List) || self.caller.user() == Some(member.id) {
+        // A team admin who removed themselves would leave the team with nobody to lead it.
+        let leaves_team =
+            (resource, action) == (Resource::User, Action::Delete) && member.standing.is_team_admin;
+        if matches!(action, Action::Read | Action::List)
+            || self.caller.user() == Some(member.id) && !leaves_team
+        {
             return Ok(());
         }
         // An ADMIN answers for all that runs in their tenant, whoever started it.
@@ -63,7 +68,7 @@ impl Access<'_> {
         self.require(Resource::User, Action::Create, |own, condition| match condition {
             RoleCondition::Allowed => true,
             RoleCondition::Domain => own.spans(standing),
-            RoleCondition::Owned | RoleCondition::Oneself => false,
+            RoleCondition::Owned | RoleCondition::Oneself | RoleCondition::Actor => false,
         })?;
         self.may_confer(standing, &standing.roles)
     }
@@ -113,25 +118,31 @@ impl Access<'_> {
     /// The door, and the condition of some cell on this member.
     fn reaches_member(&self, resource: Resource, action: Action, member: &Member) -> Result<(), Refusal> {
         let is_oneself = self.member()? == member.id;
+        if self.leads_for(resource, action) && self.is_in_led_team(&member.standing) {
+            return Ok(());
+        }
         self.require(resource, action, |own, condition| match condition {
             RoleCondition::Allowed => true,
             RoleCondition::Domain => is_oneself || own.spans(&member.standing),
             RoleCondition::Owned | RoleCondition::Oneself => is_oneself,
+            RoleCondition::Actor => false,
         })
     }
 
-    fn governs(&self, member: &Member) -> Result<(), Refusal> {
+    pub(crate) fn governs(&self, member: &Member) -> Result<(), Refusal> {
         if member.is_operator { self.may_operate() } else { self.outranks(&member.standing) }
     }
 
-    fn may_confer(&self, standing: &Standing, granted: &BTreeSet<Role>) -> Result<(), Refusal> {
+    pub(crate) fn may_confer(&self, standing: &Standing, granted: &BTreeSet<Role>) -> Result<(), Refusal> {
         self.may_give()?;
         self.outranks(standing)?;
-        // The worth of such a role may lie in the permissions and ACLs that name it, which no cell shows.
+        // No cell shows what such a role is worth: the permissions and ACLs that name it, or a team's powers.
         let held = self.caller.roles();
-        if !self.caller.is_admin() && granted.iter().any(|role| !role.is_built_in() && !held.contains(role)) {
+        if !self.caller.is_admin()
+            && granted.iter().any(|role| (!role.is_built_in() || role.is_team_role()) && !held.contains(role))
+        {
             return Err(Refusal::Wider(
-                "only an ADMIN or one of its holders grants a role that the tenant created",
+                "only an ADMIN or one of its holders grants a team's role, or one that the tenant created",
             ));
         }
         Ok(())
@@ -152,6 +163,7 @@ impl Access<'_> {
         if self.caller.key_domains().is_some() {
             return Err(Refusal::KeyDomain);
         }
+        self.outranks_in_team(other)?;
         let holds_as_much = if other.is_admin() {
             self.caller.is_admin() && !self.caller.is_narrowed()
         } else {
@@ -167,13 +179,16 @@ impl Access<'_> {
 
     /// Whether the caller has all the power that the cell gives to someone with the domains of `holder`.
     pub(crate) fn holds_cell(&self, cell: &Cell, holder: &Standing) -> bool {
-        use RoleCondition::{Allowed, Domain, Oneself, Owned};
+        use RoleCondition::{Actor, Allowed, Domain, Oneself, Owned};
         // Whoever creates a twin owns it, so there `owned` restricts nothing.
         let is_creation = (cell.resource, cell.action) == (Resource::Avatar, Action::Create);
         let in_effect = |condition| if is_creation && condition == Owned { Allowed } else { condition };
         let Some(theirs) = cell.condition.map(in_effect) else { return true };
         self.roles_allow(cell.resource, cell.action, |own, condition| match (in_effect(condition), theirs) {
-            (Allowed, _) | (_, Owned | Oneself) => true,
+            // `actor` gives only what actors do, and binds every route, which no other condition does.
+            (Allowed, _) | (_, Actor) => true,
+            (Actor, _) => false,
+            (_, Owned | Oneself) => true,
             (Domain, Domain) => own.spans(holder),
             (Domain, Allowed) => is_creation && own.spans(&Standing::default()),
             (Owned | Oneself, _) => false,

@@ -1,6 +1,6 @@
 //! The decision on all twins at once, as a formula that an index can evaluate.
 
-use twinward_model::{AclId, Domain, GroupId, Iri, ScopePattern, UserId};
+use twinward_model::{AclId, Domain, GroupId, Guest, Iri, ScopePattern, UserId};
 use uuid::Uuid;
 
 use crate::{
@@ -30,6 +30,8 @@ pub enum Selector {
     Owner(UserId),
     /// Those on which a permission by id gives this subject exactly this right.
     Granted(Subject, Right),
+    /// Those that have this guest.
+    Guest(Guest),
     /// Those that some permission names by id.
     Shared,
     /// Those that are not visible.
@@ -114,7 +116,13 @@ impl Access<'_> {
                 .filter(|_| self.caller.is_shown_visible_twins())
                 .map(|action| self.visible(action)),
         );
-        Selector::All(vec![key, Selector::Any(routes)])
+        if let Some(action) = operation.action_on_data() {
+            routes.push(self.hosted());
+            routes.extend(self.caller.as_member().map(|_| self.acted_on(action)));
+        }
+        let checked =
+            operation.acted().iter().filter(|it| self.needs_actor(**it)).map(|it| self.acted_on(*it));
+        Selector::All([key, Selector::Any(routes)].into_iter().chain(checked).collect())
     }
 
     fn visible(&self, action: Action) -> Selector {
@@ -125,7 +133,7 @@ impl Access<'_> {
                     Selector::of_domains(&standing.domains)
                 }
                 RoleCondition::Domain | RoleCondition::Allowed => Selector::EVERYTHING,
-                RoleCondition::Owned | RoleCondition::Oneself => Selector::NOTHING,
+                RoleCondition::Owned | RoleCondition::Oneself | RoleCondition::Actor => Selector::NOTHING,
             });
             Selector::Any(each.collect())
         };

@@ -39,6 +39,11 @@ impl RequestContext {
         Self { is_trusted: Some(true), ..self }
     }
 
+    /// A signature counts only in the tenant that registered its signer.
+    pub(crate) fn untrusted(self) -> Self {
+        Self { is_trusted: Some(false), ..self }
+    }
+
     pub(crate) fn get(&self, name: &str) -> Option<&Json> {
         if name == Self::TRUSTED {
             return self

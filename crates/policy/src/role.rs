@@ -24,13 +24,19 @@ impl Role {
     pub const PROVIDER: Self = Self(literal!("PROVIDER"));
     /// Uses the twins of others.
     pub const USER: Self = Self(literal!("USER"));
+    /// Defines activities, and publishes them as services.
+    pub const CREATOR: Self = Self(literal!("ACTIVITY-CREATOR"));
+    /// Uses services, and can do with twins only what their actors allow.
+    pub const FOLLOWER: Self = Self(literal!("FOLLOWER"));
 
-    pub(crate) const BUILT_IN: [(Self, &str); 5] = [
+    pub(crate) const BUILT_IN: [(Self, &str); 7] = [
         (Self::ADMIN, "May do everything in the tenant"),
         (Self::SUPERVISOR, "Watches the platform's metrics"),
         (Self::SERVICE_ADMIN, "Manages the users and twins of some domains"),
         (Self::PROVIDER, "Creates twins"),
         (Self::USER, "Uses the twins of others"),
+        (Self::CREATOR, "Defines activities, and publishes them as services"),
+        (Self::FOLLOWER, "Uses services, as far as their actors allow"),
     ];
 
     /// Reads a name in any case, or Stellio's name for a role. Whether a tenant has it is another question.
@@ -60,6 +66,11 @@ impl Role {
     /// Whether every tenant has it.
     pub fn is_built_in(&self) -> bool {
         Self::built_in().any(|role| role == *self)
+    }
+
+    /// Whether it is one of the two roles of teams, which the system manages and of which a user has at most one.
+    pub fn is_team_role(&self) -> bool {
+        *self == Self::CREATOR || *self == Self::FOLLOWER
     }
 
     /// The name as text.
@@ -151,6 +162,7 @@ named! {
         Domain = "domain",
         Owned = "owned",
         Oneself = "self",
+        Actor = "actor",
     }
 }
 
@@ -176,11 +188,12 @@ impl Resource {
 
     /// The conditions that mean something for the action. A label, for one, has no owner and no domain.
     pub(crate) fn conditions(self, action: Action) -> &'static [RoleCondition] {
-        use RoleCondition::{Allowed, Domain, Oneself, Owned};
+        use RoleCondition::{Actor, Allowed, Domain, Oneself, Owned};
         match (self, action) {
             (Self::Metrics | Self::Role | Self::Policy | Self::Aspect | Self::Label, _) => &[Allowed],
             (Self::User, Action::Create) => &[Allowed, Domain],
-            (Self::Avatar | Self::AvatarMetrics, _) => &[Allowed, Domain, Owned],
+            (Self::Avatar, _) => &[Allowed, Domain, Owned, Actor],
+            (Self::AvatarMetrics, _) => &[Allowed, Domain, Owned],
             _ => &[Allowed, Domain, Owned, Oneself],
         }
     }
@@ -204,7 +217,7 @@ impl Resource {
 impl RoleCondition {
     /// Reads a condition in any case; `denied` is `None`.
     pub fn parse(text: &str) -> Result<Option<Self>, Invalid> {
-        let name = one_of(&["denied", "allowed", "domain", "owned", "self"], text)?;
+        let name = one_of(&["denied", "allowed", "domain", "owned", "self", "actor"], text)?;
         Ok(Self::ALL.iter().copied().find(|condition| condition.name() == name))
     }
 }

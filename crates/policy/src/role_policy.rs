@@ -68,7 +68,7 @@ impl RolePolicy {
     /// The role that a provider means by this name. The case counts: a realm's own `admin` is not our ADMIN.
     pub fn claimed(&self, name: &str) -> Option<Role> {
         let is_exact = |role: &Role| role.as_str() == name || role.stellio_name() == Some(name);
-        Role::parse(name).ok().filter(|role| is_exact(role) && self.has(role))
+        Role::parse(name).ok().filter(|role| is_exact(role) && self.has(role) && !role.is_team_role())
     }
 
     /// The cell of one role. ADMIN is not in the table: it has everything.
@@ -172,6 +172,9 @@ impl Access<'_> {
         if cell.role == Role::ADMIN {
             return Err(Refusal::Fixed("ADMIN has everything, and no rule changes that"));
         }
+        if cell.role.is_team_role() {
+            return Err(Refusal::Fixed("the system manages the rules of creators and followers"));
+        }
         self.may_reshape(&cell.role)?;
         if self.holds_cell(cell, &Standing::default()) {
             Ok(())
@@ -192,7 +195,7 @@ impl Access<'_> {
     /// Changing a role is managing all who could hold it, in whatever domain.
     fn may_reshape(&self, role: &Role) -> Result<(), Refusal> {
         self.may_give()?;
-        self.outranks(&Standing { roles: [role.clone()].into(), domains: Vec::new() })
+        self.outranks(&Standing { roles: [role.clone()].into(), ..Standing::default() })
     }
 }
 
@@ -212,7 +215,8 @@ fn default_table() -> Table {
     const OWNED: Option<RoleCondition> = Some(RoleCondition::Owned);
     const SELF: Option<RoleCondition> = Some(RoleCondition::Oneself);
 
-    let columns = [Role::SUPERVISOR, Role::SERVICE_ADMIN, Role::PROVIDER, Role::USER];
+    let columns =
+        [Role::SUPERVISOR, Role::SERVICE_ADMIN, Role::PROVIDER, Role::USER, Role::CREATOR, Role::FOLLOWER];
     let rows: [(Resource, &[Action], _); 17] = [
         (Resource::Avatar, &[Create], [DENIED, DOMAIN, DOMAIN, DENIED]),
         (Resource::Avatar, &[Read, Find], [DENIED, DOMAIN, DOMAIN, DOMAIN]),
@@ -234,6 +238,10 @@ fn default_table() -> Table {
     ];
     let mut table = BTreeMap::new();
     for (resource, actions, cells) in rows {
+        let [.., as_user] = cells;
+        let of_teams =
+            if resource == Resource::Avatar { [OWNED, Some(RoleCondition::Actor)] } else { [as_user; 2] };
+        let cells = cells.into_iter().chain(of_teams);
         let row: BTreeMap<_, _> =
             columns.iter().zip(cells).filter_map(|(role, cell)| Some((role.clone(), cell?))).collect();
         table.extend(actions.iter().map(|action| ((resource, *action), row.clone())));

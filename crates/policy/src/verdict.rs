@@ -1,4 +1,4 @@
-use twinward_model::{AclId, Iri};
+use twinward_model::{AclId, ActorId, Iri};
 
 use crate::{Action, Resource, Right};
 
@@ -18,6 +18,10 @@ pub enum Route {
     Visible,
     /// The twin is visible, and this attached ACL allows the change in so many words.
     Acl(AclId),
+    /// They hold this actor.
+    Actor(ActorId),
+    /// They, or their tenant, are on a guest list of the twin.
+    Guest,
 }
 
 /// Why a caller was turned away. The text reveals nothing about the twin.
@@ -40,6 +44,15 @@ pub enum Refusal {
     /// The key's domains leave the target out.
     #[error("this access key is limited to some domains, and that reaches outside them")]
     KeyDomain,
+    /// No actor of the caller has the action on the type.
+    #[error("the type check failed: none of your actors allows {0} on this type")]
+    TypeCheck(Action),
+    /// The twin is another tenant's, and not shared for the action.
+    #[error("the tenant check failed: the twin belongs to another tenant, which has not given you {0}")]
+    TenantCheck(Action),
+    /// The actors that have the action on the type check the user.
+    #[error("the user check failed: your actors allow {0} only on what you own or are a guest user of")]
+    UserCheck(Action),
     /// No route gives the right.
     #[error("this needs the `{0}` right on the target")]
     Right(Right),

@@ -46,12 +46,12 @@ impl View {
 
     /// When the twin was deleted, if this is a view of its remains.
     pub fn deleted_at(&self) -> Option<Timestamp> {
-        self.twin.deleted_at
+        self.twin.deleted_at.map(DateTime::at)
     }
 
-    /// The owner and the visibility. The ACL and the group are left out: they are for those who oversee the twin.
+    /// The owner and the visibility. The rest is for those who oversee the twin.
     pub fn public_header(&self) -> Header {
-        Header { acl: None, group: None, ..self.twin.header }
+        Header { is_visible: self.twin.header.is_visible, ..Header::owned_by(self.twin.header.owner) }
     }
 
     /// A constant stand-in for each hidden property, for Turtle, which is the one format that names them.

@@ -38,7 +38,7 @@ impl Access<'_> {
                 return Witnessed::Nothing;
             }
             Some(twin) => twin.header.clone(),
-            None => Header { is_visible: false, ..after.header },
+            None => Header { is_visible: false, ..after.header.clone() },
         };
         let as_of_today = |twin: &Arc<Twin>| {
             let twin = if twin.header == header {
@@ -48,8 +48,9 @@ impl Access<'_> {
             };
             let (route, mask) = self.judge(Operation::Find, &twin).ok()?;
             // With an erased twin went all record of how access to it narrowed after the change.
-            let is_unknowable =
-                current.is_none() && after.is_live() && !matches!(route, Route::Owner | Route::Admin);
+            // A reasoner still hears of an observation that expired while it was queued.
+            let is_certain = matches!(route, Route::Owner | Route::Admin) || self.caller.is_service();
+            let is_unknowable = current.is_none() && after.is_live() && !is_certain;
             (!is_unknowable).then_some(Seen { twin, mask })
         };
         let under_current = |mut view: View| {

@@ -71,4 +71,15 @@ pub struct Event {
     pub before: Option<Arc<Twin>>,
     /// The twin as it became, or its remains.
     pub after: Arc<Twin>,
+    /// The reactions that led to it.
+    pub chain: Chain,
+}
+
+/// Where an event stands in a chain of reactions. That of a request is the default.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Chain {
+    /// How many reactions lie between the request and the event.
+    pub depth: u32,
+    /// The part of the chain's allowance of events that is not left to what follows from this one.
+    pub spent: u32,
 }

@@ -9,8 +9,8 @@ use arcstr::ArcStr;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use twinward_model::{
-    AclId, Attribute, Attributes, DateTime, Details, Geometry, GroupId, Header, Iri, Kind, Scope, Timestamp,
-    Twin, UserId, Value, json,
+    AclId, Attribute, Attributes, DateTime, Details, Geometry, GroupId, Guest, Header, Iri, Kind, Scope,
+    Timestamp, Twin, UserId, Value, json,
 };
 
 /// Stands for the default vocabulary, with which most names start. No IRI starts with it.
@@ -28,6 +28,8 @@ struct StoredTwin<V> {
     acl: Option<AclId>,
     #[serde(skip_serializing_if = "Option::is_none")]
     group: Option<GroupId>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    guests: Vec<Guest>,
     types: Vec<Name>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     scopes: Vec<Scope>,
@@ -93,12 +95,13 @@ pub(crate) fn encode(twin: &Twin) -> Result<String, serde_json::Error> {
         visible: twin.header.is_visible,
         acl: twin.header.acl,
         group: twin.header.group,
+        guests: twin.header.guests.iter().cloned().collect(),
         types: twin.types.iter().map(Name::from).collect(),
         scopes: twin.scopes.to_vec(),
         created_at: twin.created_at,
         modified_at: twin.modified_at,
         expires_at: twin.expires_at,
-        deleted_at: twin.deleted_at,
+        deleted_at: twin.deleted_at.map(DateTime::at),
         attributes: encode_attributes(&twin.attributes, twin.created_at),
     })
 }
@@ -136,6 +139,7 @@ pub(crate) fn decode(id: &str, body: &str) -> Result<Twin, Fault> {
             is_visible: stored.visible,
             acl: stored.acl,
             group: stored.group,
+            guests: stored.guests.into_iter().collect(),
         },
         types: stored.types.into_iter().map(Iri::from).collect(),
         scopes: stored.scopes.into(),
@@ -143,7 +147,7 @@ pub(crate) fn decode(id: &str, body: &str) -> Result<Twin, Fault> {
         created_at: stored.created_at,
         modified_at: stored.modified_at,
         expires_at: stored.expires_at,
-        deleted_at: stored.deleted_at,
+        deleted_at: stored.deleted_at.map(DateTime::from),
     })
 }
 

@@ -11,7 +11,7 @@ mod sqlite;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-pub use archive::{Archive, Entries, EntryQuery, Event, Receive};
+pub use archive::{Archive, Chain, Entries, EntryQuery, Event, Receive};
 pub use sqlite::Sqlite;
 use twinward_model::history::Entry;
 use twinward_model::{Iri, TenantName, Timestamp, Twin};

@@ -13,8 +13,11 @@ use self::readers::Readers;
 use crate::{Archive, Error, Record, RecordKey, Store, Write, codec};
 
 /// Applied in order; the format version is how many have been. A released one is never edited.
-const MIGRATIONS: &[&str] =
-    &[include_str!("migrations/001_initial.sql"), include_str!("migrations/002_sealed_secrets.sql")];
+const MIGRATIONS: &[&str] = &[
+    include_str!("migrations/001_initial.sql"),
+    include_str!("migrations/002_sealed_secrets.sql"),
+    include_str!("migrations/003_chains.sql"),
+];
 const FILE: &str = "twinward.db";
 /// "TWRD", in the database's header.
 const APPLICATION_ID: i32 = 0x5457_5244;

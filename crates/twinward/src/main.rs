@@ -13,6 +13,7 @@ mod ngsi_ld;
 mod operations;
 mod serve;
 mod target;
+mod teams;
 
 use std::process::ExitCode;
 

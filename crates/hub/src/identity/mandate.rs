@@ -89,9 +89,9 @@ impl Mandate {
         let vouched = self.provider.map(|provider| user.link_through(state, provider)).transpose()?;
         let attestation = vouched.map(|(_, link)| presented.unwrap_or(&link.attestation));
         let at_home = state.tenant(home)?;
-        let standing = membership.standing_with(attestation, &at_home.rules.roles);
+        let standing = membership.standing_with(attestation, at_home);
         if home != tenant {
-            return Ok(Caller::guest(id, standing, limits));
+            return Ok(Caller::guest(id, standing, limits, (home, &at_home.rules)));
         }
         groups.extend(attestation.iter().flat_map(|it| it.groups.keys()));
         let names = vouched.zip(attestation).filter(|((provider, _), _)| provider.settings.has_plain_names);

@@ -1,11 +1,14 @@
 //! Minting access keys.
 
-use twinward_model::{Domain, Invalid};
-use twinward_policy::KeyScope;
+use std::collections::BTreeSet;
+
+use twinward_model::{ActorId, Domain, Invalid};
+use twinward_policy::{KeyLimits, KeyScope};
 
 use super::claims::{ACCESS_KEY, Claims};
 use super::keys::ISSUER;
 use crate::federation::peer_name;
+use crate::reader::Scene;
 use crate::users::check_domain_count;
 use crate::{Error, Hub, Secret, Session};
 
@@ -39,21 +42,43 @@ pub(crate) fn check_lifetime(seconds: i64) -> Result<i64, Invalid> {
 impl Hub {
     /// Mints a key for the tenant addressed. A key minted with a key expires no later than that one.
     pub fn mint_key(&self, session: &Session, request: KeyRequest) -> Result<Secret, Error> {
+        let KeyRequest { lifetime, scopes, domains, audience } = request;
+        check_domain_count(domains.as_ref().map_or(0, Vec::len))?;
+        let audience = audience.as_deref().map(peer_name).transpose().map_err(|it| it.at("audience"))?;
+        self.mint(session, lifetime, audience, |scene| {
+            for scope in &scopes {
+                if let KeyScope::Role(role) = scope {
+                    scene.tenant.rules.roles.check(role).map_err(|fault| fault.at("scopes"))?;
+                }
+            }
+            Ok(scene.access.mint_key(&scopes, domains)?)
+        })
+    }
+
+    /// Mints the key of a gateway, which has the caller's actors or some of them.
+    pub fn mint_gateway_key(
+        &self,
+        session: &Session,
+        lifetime: Option<i64>,
+        actors: Option<BTreeSet<ActorId>>,
+    ) -> Result<Secret, Error> {
+        self.mint(session, lifetime, None, |scene| Ok(scene.access.mint_gateway_key(actors)?))
+    }
+
+    fn mint(
+        &self,
+        session: &Session,
+        lifetime: Option<i64>,
+        audience: Option<String>,
+        limits: impl FnOnce(&Scene<'_>) -> Result<KeyLimits, Error>,
+    ) -> Result<Secret, Error> {
         let mandate = session.mandate()?;
         // Nothing tells us when a provider takes a role away, so what it said must not last.
         let longest = if mandate.provider.is_some() { DAY } else { LONGEST_LIFETIME };
-        let lifetime = check_lifetime(request.lifetime.unwrap_or(DAY))?.min(longest);
-        check_domain_count(request.domains.as_ref().map_or(0, Vec::len))?;
-        let audience =
-            request.audience.as_deref().map(peer_name).transpose().map_err(|it| it.at("audience"))?;
+        let lifetime = check_lifetime(lifetime.unwrap_or(DAY))?.min(longest);
         let reader = self.reader(session)?;
         let scene = reader.scene();
-        for scope in &request.scopes {
-            if let KeyScope::Role(role) = scope {
-                scene.tenant.rules.roles.check(role).map_err(|fault| fault.at("scopes"))?;
-            }
-        }
-        let limits = scene.access.mint_key(&request.scopes, request.domains)?;
+        let limits = limits(&scene)?;
 
         let parent = session.key();
         let ancestors: Vec<_> =

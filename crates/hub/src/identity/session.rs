@@ -2,10 +2,11 @@ use std::sync::Arc;
 
 use twinward_model::{TenantName, Timestamp, UserId};
 use twinward_policy::{Caller, Refusal, RequestContext};
+use uuid::Uuid;
 
-use super::Mandate;
 use super::claims::Claims;
 use super::context::Voucher;
+use super::{Mandate, REVOKED};
 use crate::Error;
 use crate::federation::Foreigner;
 use crate::providers::Identity;
@@ -30,6 +31,7 @@ enum Holder {
     Anonymous,
     User(Arc<Mandate>, Proof),
     Foreigner(Arc<Foreigner>),
+    Service(Uuid),
 }
 
 #[derive(Debug, Clone)]
@@ -84,6 +86,15 @@ impl Session {
         Self::new(Holder::Foreigner(Arc::new(foreigner)), tenant)
     }
 
+    pub(crate) fn of_service(service: Uuid, tenant: TenantName) -> Self {
+        Self::new(Holder::Service(service), tenant)
+    }
+
+    /// The same credential, addressed to another tenant.
+    pub(crate) fn addressing(&self, tenant: TenantName) -> Self {
+        Self::new(self.holder.clone(), tenant)
+    }
+
     /// The tenant addressed.
     pub fn tenant(&self) -> &TenantName {
         &self.tenant
@@ -95,6 +106,7 @@ impl Session {
             Holder::Anonymous => None,
             Holder::User(mandate, _) => Some(mandate.user),
             Holder::Foreigner(foreigner) => Some(foreigner.id),
+            Holder::Service(id) => Some(UserId(*id)),
         }
     }
 
@@ -106,7 +118,9 @@ impl Session {
     pub(crate) fn mandate(&self) -> Result<&Mandate, Error> {
         match &self.holder {
             Holder::User(mandate, _) => Ok(mandate),
-            Holder::Foreigner(_) => Err(Refusal::Reserved("a user of this deployment").into()),
+            Holder::Foreigner(_) | Holder::Service(_) => {
+                Err(Refusal::Reserved("a user of this deployment").into())
+            }
             Holder::Anonymous => Err(Error::Unauthenticated(
                 "send a login and password (Authorization: Basic) or an access key (Authorization: Bearer)",
             )),
@@ -126,6 +140,10 @@ impl Session {
         let caller = match &self.holder {
             Holder::Anonymous => state.tenant(&self.tenant).map(|_| Caller::anonymous()),
             Holder::Foreigner(foreigner) => foreigner.caller(state, &self.tenant, now),
+            Holder::Service(id) => {
+                let subscription = state.tenant(&self.tenant)?.teams.subscriptions.get(id).ok_or(REVOKED)?;
+                Ok(Caller::service(UserId(*id), subscription.actor_ids().collect()))
+            }
             Holder::User(_, Proof::Key(key)) if now.seconds() >= key.exp => {
                 Err(Error::Unauthenticated("the access key has expired"))
             }

@@ -1,6 +1,6 @@
 use std::collections::BTreeSet;
 
-use twinward_model::{Domain, GroupId, TenantName, UserId};
+use twinward_model::{ActorId, Domain, GroupId, TenantName, UserId};
 use twinward_policy::Role;
 
 use super::claims::{Claims, KeyInfo};
@@ -27,6 +27,10 @@ pub struct Whoami {
     pub roles: BTreeSet<Role>,
     /// The domains of those roles.
     pub domains: Vec<Domain>,
+    /// The actors in force.
+    pub actors: Vec<ActorId>,
+    /// Whether they act as a team admin.
+    pub is_team_admin: bool,
     /// Their groups in this tenant.
     pub groups: Vec<GroupId>,
     /// The key presented, if any.
@@ -62,6 +66,8 @@ impl Reader {
             is_operator: scene.caller.is_operator(),
             roles: scene.caller.roles(),
             domains: scene.caller.standing().domains.clone(),
+            actors: scene.access.actors().map(|actor| actor.id).collect(),
+            is_team_admin: scene.caller.is_team_admin(),
             groups: scene.caller.groups().to_vec(),
             key: scene.session.key().map(Claims::info),
         })

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use twinward_model::query::Filter;
 use twinward_model::{Domain, Invalid, Iri, Timestamp};
 use twinward_policy::{Action, Operation, Refusal, Resource, Selector};
-use twinward_store::Event;
+use twinward_store::{Chain, Event};
 use uuid::Uuid;
 
 use super::news::STEPS_PER_CHANGE;
@@ -226,6 +226,8 @@ impl<'a> Scene<'a> {
     ) -> Result<Vec<Event>, Error> {
         let among = domain.map_or(Selector::EVERYTHING, |it| Selector::of_domains(std::slice::from_ref(it)));
         let twins = self.tenant.twins.each(self.matching_among(filter, among, usize::MAX)?);
-        Ok(twins.map(|twin| Event { at, before: None, after: Arc::clone(twin) }).collect())
+        Ok(twins
+            .map(|twin| Event { at, before: None, after: Arc::clone(twin), chain: Chain::default() })
+            .collect())
     }
 }

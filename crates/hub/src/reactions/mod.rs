@@ -20,6 +20,7 @@ pub(crate) use courier::Courier;
 pub use letter::{Message, Notification};
 pub(crate) use matching::due;
 pub use news::News;
+pub(crate) use news::STEPS_PER_CHANGE;
 pub use plan::{Endpoint, Mqtt, Plan, Timing};
 pub use progress::Progress;
 use serde::{Deserialize, Serialize};
@@ -92,7 +93,7 @@ pub(crate) struct Listener {
     pub(crate) key: Uuid,
     pub(crate) owner: UserId,
     pub(crate) watch: Watch,
-    session: Session,
+    pub(crate) session: Session,
     sink: Sink,
 }
 
@@ -179,6 +180,11 @@ impl Armed {
 }
 
 impl Listener {
+    /// One whose changes wait in the outbox, for as long as it exists.
+    pub(crate) fn queued(key: Uuid, owner: UserId, watch: Watch, session: Session) -> Self {
+        Self { key, owner, watch, session, sink: Sink::Outbox { until: None } }
+    }
+
     pub(crate) fn is_vouched(&self) -> bool {
         self.session.mandate().is_ok_and(|mandate| mandate.provider.is_some())
     }

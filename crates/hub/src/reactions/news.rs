@@ -9,7 +9,7 @@ use super::Listener;
 use crate::reader::Scene;
 
 /// The steps that the filters of one user may take for one change. The writer waits for them.
-pub(super) const STEPS_PER_CHANGE: u64 = 1_000_000;
+pub(crate) const STEPS_PER_CHANGE: u64 = 1_000_000;
 pub(super) const TOO_COMPLEX: &str = "testing the filter took too many steps";
 
 /// A change to a twin, as one caller may see it.
@@ -31,7 +31,7 @@ pub struct News {
 
 impl Scene<'_> {
     /// Takes what it spends from `steps`.
-    pub(super) fn news(
+    pub(crate) fn news(
         &self,
         listener: &Listener,
         event: &Event,

@@ -29,7 +29,7 @@ impl Parcel {
 
 impl Hub {
     /// A commit reaches the disk a moment before its state is published, and its events must wait for that.
-    pub(super) async fn queued(&self, key: Uuid, after: i64) -> Result<Vec<(i64, Event)>, Error> {
+    pub(crate) async fn queued(&self, key: Uuid, after: i64) -> Result<Vec<(i64, Event)>, Error> {
         let mut events = self.read_archive(move |archive| archive.queued(key, after)).await?;
         let published = self.current.load().latest;
         events.retain(|(_, event)| event.at <= published);

@@ -31,6 +31,10 @@ pub struct Progress {
 }
 
 impl Progress {
+    pub(crate) fn with_backlog(backlog: u64) -> Self {
+        Self { backlog, ..Self::default() }
+    }
+
     /// When the last attempt was made.
     pub fn last_attempt(&self) -> Option<Timestamp> {
         self.last_success.max(self.failed_at())

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use twinward_model::{Difference, GroupId, Iri, TenantName, UserId};
 use twinward_policy::Target;
 
+use super::teams::set;
 use super::{Change, State, Tenant, TenantChange};
 use crate::users::User;
 
@@ -19,6 +20,8 @@ impl State {
             Change::CutOff(id, at) => _ = self.cutoffs.insert(id, at),
             Change::OnDisk(_) => {}
             Change::PutTenant(name, settings) => self.tenant_mut(name).settings = settings,
+            Change::SetType(id, definition) => _ = set(&mut self.types, id, definition),
+            Change::SetService(id, service) => _ = set(&mut self.services, id, service),
             Change::PutUser(user) => self.put_user(user),
             Change::EraseUser(id) => self.erase_user(id),
             Change::Revoke { key, until } => _ = self.revoked.insert(key, until),
@@ -29,7 +32,7 @@ impl State {
                     TenantChange::PutPermission(permission) => permission.modified_at,
                     _ => self.latest,
                 });
-                self.tenant_mut(tenant).apply(change);
+                self.tenant_mut(tenant.clone()).apply(&tenant, change);
             }
         }
     }
@@ -84,7 +87,7 @@ impl State {
 }
 
 impl Tenant {
-    fn apply(&mut self, change: TenantChange) {
+    fn apply(&mut self, name: &TenantName, change: TenantChange) {
         match change {
             TenantChange::PutTwin(twin) => self.twins.put(twin, &self.rules.permissions),
             TenantChange::EraseTwin(id) => self.twins.erase(id.uuid(), &self.rules.permissions),
@@ -129,6 +132,7 @@ impl Tenant {
             TenantChange::EraseInvitation(id) => _ = self.invitations.remove(&id),
             TenantChange::PutContextSigner(signer) => _ = self.context_signers.insert(signer.id, signer),
             TenantChange::EraseContextSigner(id) => _ = self.context_signers.remove(&id),
+            TenantChange::Team(change) => self.apply_to_teams(name, change),
         }
     }
 

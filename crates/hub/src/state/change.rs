@@ -8,13 +8,17 @@ use twinward_policy::{Acl, Permission, RolePolicy, SubclassLinks};
 use twinward_store::{Event, Record, RecordKey, Write};
 use uuid::Uuid;
 
+use super::teams::{TeamChange, body};
 use crate::contexts::StoredContext;
 use crate::federation::Federation;
 use crate::identity::Keys;
 use crate::reactions::{Armed, Listener};
 use crate::tasks::Targets;
 use crate::users::User;
-use crate::{Aspect, ContextSigner, Group, Invitation, Label, Progress, Provider, Task, TenantSettings};
+use crate::{
+    Aspect, ContextSigner, Group, Invitation, Label, Progress, Provider, Service, Task, TenantSettings,
+    TypeDefinition,
+};
 
 /// The `kind` of each record. These names are part of the stored format.
 pub(super) mod kind {
@@ -39,6 +43,14 @@ pub(super) mod kind {
     pub(in crate::state) const ROLES: &str = "roles";
     pub(in crate::state) const INVITATION: &str = "invitation";
     pub(in crate::state) const CONTEXT_SIGNER: &str = "context-signer";
+    pub(in crate::state) const TYPE: &str = "type";
+    pub(in crate::state) const SERVICE: &str = "service";
+    pub(in crate::state) const ACTOR: &str = "actor";
+    pub(in crate::state) const TOPIC: &str = "topic";
+    pub(in crate::state) const ACTIVITY: &str = "activity";
+    pub(in crate::state) const FAILURES: &str = "failures";
+    pub(in crate::state) const SERVICE_SUBSCRIPTION: &str = "service-subscription";
+    pub(in crate::state) const SIMULATION: &str = "simulation";
 }
 
 /// Whether the records of this kind are encrypted. A reaction's endpoint may hold its receiver's password.
@@ -55,6 +67,8 @@ pub(crate) enum Change {
     EraseProvider(Uuid),
     CutOff(UserId, Timestamp),
     PutTenant(TenantName, TenantSettings),
+    SetType(Uuid, Option<Arc<TypeDefinition>>),
+    SetService(Uuid, Option<Arc<Service>>),
     PutUser(Arc<User>),
     EraseUser(UserId),
     Revoke {
@@ -100,6 +114,7 @@ pub(crate) enum TenantChange {
     EraseInvitation(Uuid),
     PutContextSigner(Arc<ContextSigner>),
     EraseContextSigner(Uuid),
+    Team(TeamChange),
 }
 
 impl Change {
@@ -120,6 +135,10 @@ impl Change {
         fn put(key: RecordKey, body: &impl Serialize) -> Result<Write, serde_json::Error> {
             Ok(Write::PutRecord(Record { key, body: serde_json::to_string(body)? }))
         }
+        let set = |key, body| match body {
+            Some(body) => Write::PutRecord(Record { key, body }),
+            None => Write::EraseRecord(key),
+        };
         Ok(Some(match self {
             Self::PutKeys(keys) => put(key(kind::SECRETS, &""), &keys.secrets)?,
             Self::PutFederation(federation) => put(key(kind::FEDERATION, &""), federation)?,
@@ -127,6 +146,8 @@ impl Change {
             Self::EraseProvider(id) => Write::EraseRecord(key(kind::PROVIDER, id)),
             Self::CutOff(id, at) => put(key(kind::CUTOFF, id), at)?,
             Self::PutTenant(name, settings) => put(key(kind::TENANT, name), settings)?,
+            Self::SetType(id, it) => set(key(kind::TYPE, id), body(it)?),
+            Self::SetService(id, it) => set(key(kind::SERVICE, id), body(it)?),
             Self::PutUser(user) => put(key(kind::USER, &user.id), user)?,
             Self::EraseUser(id) => Write::EraseRecord(key(kind::USER, id)),
             Self::Revoke { key: id, until } => put(key(kind::REVOCATION, id), until)?,
@@ -169,6 +190,9 @@ impl Change {
                 TenantChange::EraseInvitation(id) => Write::EraseRecord(key(kind::INVITATION, id)),
                 TenantChange::PutContextSigner(it) => put(key(kind::CONTEXT_SIGNER, &it.id), it)?,
                 TenantChange::EraseContextSigner(id) => Write::EraseRecord(key(kind::CONTEXT_SIGNER, id)),
+                TenantChange::Team(change) => {
+                    change.record().map(|(kind, id, body)| set(key(kind, &id), body))?
+                }
             },
         }))
     }

@@ -1,11 +1,12 @@
 //! The twins of one tenant, with a bitmap for each fact that access and queries select by.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use arcstr::ArcStr;
 use imbl::{OrdMap, OrdSet};
 use roaring::RoaringBitmap;
-use twinward_model::{AclId, Domain, GroupId, Iri, Timestamp, Twin, TwinRef, UserId};
+use twinward_model::{AclId, Domain, GroupId, Guest, Iri, Timestamp, Twin, TwinRef, UserId};
 use twinward_policy::{Permission, Permissions, Right, Subject};
 use uuid::Uuid;
 
@@ -34,6 +35,7 @@ pub(super) enum Facet {
     Scope(ArcStr),
     Domain(ArcStr),
     Owner(UserId),
+    Guest(Guest),
     Granted(Subject, Right),
 }
 
@@ -141,8 +143,11 @@ impl Twins {
     /// Touches only the bitmaps that differ, since each one touched is copied once per commit.
     fn reindex(&mut self, slot: Slot, old: Option<&Twin>, new: Option<&Twin>) {
         let (before, after) = (old.map(facets).unwrap_or_default(), new.map(facets).unwrap_or_default());
-        before.iter().filter(|facet| !after.contains(facet)).for_each(|facet| self.unset(facet, slot));
-        after.into_iter().filter(|facet| !before.contains(facet)).for_each(|facet| self.set(facet, slot));
+        if before != after {
+            let (before, after) = (BTreeSet::from_iter(before), BTreeSet::from_iter(after));
+            before.difference(&after).for_each(|facet| self.unset(facet, slot));
+            after.difference(&before).for_each(|facet| self.set(facet.clone(), slot));
+        }
         self.aspects.update(slot, old, new);
         if let Some(expiry) = old.and_then(Twin::next_expiry) {
             self.expiries.remove(&(expiry, slot));
@@ -169,6 +174,7 @@ fn facets(twin: &Twin) -> Vec<Facet> {
     let header = &twin.header;
     facets.push(if header.is_visible { Facet::Visible(header.group) } else { Facet::Private });
     facets.extend(header.group.map(Facet::InGroup));
+    facets.extend(header.guests.iter().cloned().map(Facet::Guest));
     facets.extend(header.acl.into_iter().flat_map(|acl| [Facet::WithAnyAcl, Facet::WithAcl(acl)]));
     facets.push(if twin.is_live() { Facet::Live } else { Facet::Deleted });
     facets.extend(twin.scopes.is_empty().then_some(Facet::Unscoped));

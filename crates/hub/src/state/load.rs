@@ -5,7 +5,7 @@ use twinward_policy::Acl;
 use twinward_store::{Error, Record, Store};
 
 use super::change::kind;
-use super::{Change, State, TenantChange};
+use super::{Change, State, TeamChange, TenantChange};
 use crate::identity::Keys;
 use crate::reactions::Armed;
 
@@ -32,7 +32,7 @@ pub(crate) fn load(store: &mut dyn Store, records: Vec<Record>) -> Result<(State
         let home = state
             .tenants
             .iter()
-            .find(|(_, tenant)| tenant.reactions.get(key).is_some())
+            .find(|(_, tenant)| tenant.reactions.has_queue(key))
             .map(|(name, _)| name.clone());
         if let Some(tenant) = home.and_then(|name| state.tenants.get_mut(&name)) {
             Arc::make_mut(tenant).reactions.progress.entry(key).or_default().backlog = length;
@@ -49,6 +49,8 @@ fn decode(Record { key, body }: &Record) -> Result<Change, Box<dyn std::error::E
         (None, kind::PROVIDER) => Change::PutProvider(from_str(body)?),
         (None, kind::CUTOFF) => Change::CutOff(key.id.parse()?, from_str(body)?),
         (None, kind::TENANT) => Change::PutTenant(TenantName::parse(&key.id)?, from_str(body)?),
+        (None, kind::TYPE) => Change::SetType(key.id.parse()?, from_str(body)?),
+        (None, kind::SERVICE) => Change::SetService(key.id.parse()?, from_str(body)?),
         (None, kind::USER) => Change::PutUser(from_str(body)?),
         (None, kind::REVOCATION) => Change::Revoke { key: key.id.clone(), until: from_str(body)? },
         (Some(tenant), kind::GROUP) => Change::In(tenant, TenantChange::PutGroup(from_str(body)?)),
@@ -76,6 +78,9 @@ fn decode(Record { key, body }: &Record) -> Result<Change, Box<dyn std::error::E
         (Some(tenant), kind::INVITATION) => Change::In(tenant, TenantChange::PutInvitation(from_str(body)?)),
         (Some(tenant), kind::CONTEXT_SIGNER) => {
             Change::In(tenant, TenantChange::PutContextSigner(from_str(body)?))
+        }
+        (Some(tenant), kind) if let Some(change) = TeamChange::decode(kind, &key.id, body)? => {
+            Change::In(tenant, TenantChange::Team(change))
         }
         // Skipping a rule that we do not know could grant what it denies.
         _ => return Err("this release does not know that kind of record".into()),

@@ -12,6 +12,7 @@ mod listeners;
 mod load;
 mod reactions;
 mod select;
+mod teams;
 
 use std::sync::Arc;
 
@@ -21,6 +22,7 @@ use imbl::{OrdMap, OrdSet};
 pub(crate) use index::Twins;
 pub(crate) use load::load;
 use reactions::Reactions;
+pub(crate) use teams::TeamChange;
 use twinward_model::{GroupId, TenantName, Timestamp, UserId};
 use twinward_policy::Rules;
 use uuid::Uuid;
@@ -29,9 +31,12 @@ use crate::contexts::StoredContext;
 use crate::federation::Federation;
 use crate::groups::Group;
 use crate::identity::Keys;
+use crate::services::Teams;
 use crate::tasks::Targets;
 use crate::users::User;
-use crate::{ContextSigner, Error, Invitation, Label, Provider, Task, TenantSettings};
+use crate::{
+    ContextSigner, Error, Invitation, Label, Provider, Service, Task, TenantSettings, TypeDefinition,
+};
 
 #[derive(Debug, Clone)]
 pub(crate) struct State {
@@ -47,6 +52,8 @@ pub(crate) struct State {
     pub(crate) admins: OrdSet<UserId>,
     /// The ids of revoked keys, each with the time at which the key would have expired.
     pub(crate) revoked: OrdMap<String, Timestamp>,
+    pub(crate) types: OrdMap<Uuid, Arc<TypeDefinition>>,
+    pub(crate) services: OrdMap<Uuid, Arc<Service>>,
     pub(crate) tenants: OrdMap<TenantName, Arc<Tenant>>,
     /// The latest time stamped on anything. Later stamps are greater even if the clock is set back.
     pub(crate) latest: Timestamp,
@@ -68,6 +75,7 @@ pub(crate) struct Tenant {
     pub(crate) contexts: OrdMap<Uuid, Arc<StoredContext>>,
     pub(crate) tasks: OrdMap<Uuid, Arc<Task>>,
     pub(crate) task_targets: OrdMap<Uuid, Targets>,
+    pub(crate) teams: Teams,
     group_members: OrdSet<(UserId, GroupId)>,
 }
 
@@ -82,6 +90,8 @@ impl State {
             cutoffs: OrdMap::new(),
             admins: OrdSet::new(),
             revoked: OrdMap::new(),
+            types: OrdMap::new(),
+            services: OrdMap::new(),
             tenants: OrdMap::new(),
             latest: Timestamp::default(),
             access_revision: 0,

@@ -10,6 +10,7 @@ use super::hooks::toggle_in;
 use super::listeners::Listeners;
 use crate::Progress;
 use crate::reactions::{Armed, Listener};
+use crate::reasoners::Reasoning;
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Reactions {
@@ -20,6 +21,7 @@ pub(crate) struct Reactions {
     /// Those of streams, and of the reactions that now wait for changes.
     pub(crate) listeners: Listeners,
     pub(crate) streams: OrdMap<Uuid, Arc<Listener>>,
+    pub(crate) reasonings: OrdMap<Uuid, Arc<Reasoning>>,
 }
 
 impl Reactions {
@@ -62,6 +64,20 @@ impl Reactions {
         let Some(Armed { reaction, .. }) = self.by_key.remove(&key) else { return };
         self.by_id.remove(&reaction.id);
         toggle_in(&mut self.by_owner, reaction.owner(), key, false);
+        self.listeners.remove(key);
+    }
+
+    pub(super) fn has_queue(&self, key: Uuid) -> bool {
+        self.by_key.contains_key(&key) || self.reasonings.contains_key(&key)
+    }
+
+    pub(super) fn start_reasoning(&mut self, reasoning: Reasoning) {
+        self.listeners.add(Arc::clone(&reasoning.listener));
+        self.reasonings.insert(reasoning.listener.key, Arc::new(reasoning));
+    }
+
+    pub(super) fn stop_reasoning(&mut self, key: Uuid) {
+        self.reasonings.remove(&key);
         self.listeners.remove(key);
     }
 

@@ -59,6 +59,7 @@ impl Twins {
             Selector::Type(name) => facet(Facet::Type(name.clone())),
             Selector::Owner(user) => facet(Facet::Owner(*user)),
             Selector::Granted(subject, right) => facet(Facet::Granted(subject.clone(), *right)),
+            Selector::Guest(guest) => facet(Facet::Guest(guest.clone())),
             Selector::Private => facet(Facet::Private),
             Selector::Visible(group) => facet(Facet::Visible(*group)),
             Selector::InGroup(group) => facet(Facet::InGroup(*group)),

@@ -141,6 +141,7 @@ async fn enrol(
     let standing = Standing {
         roles: [Role::parse(role).unwrap()].into(),
         domains: domain_of(role).iter().map(|it| Domain::parse(it).unwrap()).collect(),
+        ..Standing::default()
     };
     let user =
         NewUser { login: login.into(), password: secret(PASSWORD), standing, profile: Profile::default() };
@@ -271,8 +272,12 @@ impl Platform {
                 };
                 (twin.is_visible, twin.group, twin.acl) = (is_visible, group, acl);
                 let (group, acl) = (group.map(|it| self.groups[it]), acl.map(|it| self.acls[it]));
-                let change =
-                    HeaderChange { is_visible: Some(is_visible), group: Some(group), acl: Some(acl) };
+                let change = HeaderChange {
+                    is_visible: Some(is_visible),
+                    group: Some(group),
+                    acl: Some(acl),
+                    ..HeaderChange::default()
+                };
                 hub.write_twin(admin, TwinWrite::Header(Iri::trusted(id).into(), change)).await.unwrap();
             }
             Step::Rewrite(number, acl) => {

@@ -33,11 +33,15 @@ impl Scene<'_> {
     }
 
     pub(crate) fn found(&self, find: &Find) -> Result<RoaringBitmap, Error> {
+        self.found_among(find, &Selector::EVERYTHING)
+    }
+
+    pub(super) fn found_among(&self, find: &Find, among: &Selector) -> Result<RoaringBitmap, Error> {
         self.scanning(|scan| {
             let mut sets = find
                 .blocks
                 .iter()
-                .map(|block| self.block(block, &Selector::EVERYTHING, scan))
+                .map(|block| self.block(block, among, scan))
                 .collect::<Result<Vec<_>, _>>()?;
             // The links form a forest, so once none of them narrows a set, each twin left is in a full match.
             let mut pending: Vec<_> = find.links.iter().collect();

@@ -2,7 +2,9 @@
 
 use std::collections::HashSet;
 
-use twinward_model::{AclId, GroupId, Header, Invalid, Iri, Twin, TwinRef};
+use twinward_model::{
+    AclId, GroupId, Guest, Guests, Header, Invalid, Iri, TenantName, Twin, TwinRef, UserId,
+};
 use twinward_policy::Operation;
 
 use crate::reader::Scene;
@@ -18,6 +20,30 @@ pub struct HeaderChange {
     pub acl: Option<Option<AclId>>,
     /// The security group, or none.
     pub group: Option<Option<GroupId>>,
+    /// The guest tenants.
+    pub guest_tenants: Option<Vec<TenantName>>,
+    /// The guest users.
+    pub guest_users: Option<Vec<UserId>>,
+}
+
+impl HeaderChange {
+    fn names_guests(&self) -> bool {
+        self.guest_tenants.is_some() || self.guest_users.is_some()
+    }
+
+    fn names_rules(&self) -> bool {
+        self.acl.is_some() || self.group.is_some()
+    }
+
+    /// It goes by what is named and not by what differs, so that a refusal confirms no guess.
+    pub(super) fn operation_on(&self, twin: &Twin) -> Operation {
+        let keeps_visibility = self.is_visible.is_none_or(|it| it == twin.header.is_visible);
+        if self.names_guests() && !self.names_rules() && keeps_visibility {
+            Operation::Host
+        } else {
+            Operation::Share
+        }
+    }
 }
 
 impl Reader {
@@ -36,16 +62,24 @@ impl Scene<'_> {
             is_visible: change.is_visible.unwrap_or(old.is_visible),
             acl: change.acl.unwrap_or(old.acl),
             group: change.group.unwrap_or(old.group),
+            guests: match change.names_guests() {
+                true => old.guests.with(change.guest_tenants.as_deref(), change.guest_users.as_deref())?,
+                false => old.guests.clone(),
+            },
         };
-        // Readers know the visibility. Naming the ACL or the group would be a guess that this could confirm.
+        // Readers know the visibility. Naming anything else would be a guess that this could confirm.
         let is_known = || {
-            change.acl.is_none() && change.group.is_none()
+            !change.names_rules() && !change.names_guests()
                 || self.access.decide(Operation::Oversee, twin).is_ok()
         };
         if header == *old && is_known() {
             return Ok(header);
         }
-        self.check_header(twin, &header)?;
+        match change.operation_on(twin) {
+            Operation::Host => _ = self.access.decide(Operation::Host, twin)?,
+            _ => self.check_header(twin, &header)?,
+        }
+        self.check_guests(&header.guests, &old.guests)?;
         match header.group.filter(|_| header.group != old.group).map(|group| self.visible_group(group)) {
             Some(Err(unknown)) => Err(Invalid::new(unknown.to_string()).at("group").into()),
             _ => Ok(header),
@@ -59,6 +93,22 @@ impl Scene<'_> {
             Some(id) if acl.is_none() => Err(Invalid::new(format!("there is no ACL {id}")).at("acl").into()),
             _ => Ok(()),
         }
+    }
+
+    /// A guest must exist, or whoever took that name later would find the twin waiting.
+    pub(crate) fn check_guests(&self, guests: &Guests, old: &Guests) -> Result<(), Invalid> {
+        guests.iter().filter(|guest| !old.contains(guest)).try_for_each(|guest| match guest {
+            Guest::Tenant(name) if name == self.tenant_name() => {
+                Err(Invalid::new(format!("{name} is the twin's own tenant")).at("guestTenants"))
+            }
+            Guest::Tenant(name) if !self.state.tenants.contains_key(name) => {
+                Err(Invalid::new(format!("there is no tenant {name}")).at("guestTenants"))
+            }
+            Guest::User(id) if !self.state.users.contains_key(id) => {
+                Err(Invalid::new(format!("there is no user {id}")).at("guestUsers"))
+            }
+            _ => Ok(()),
+        })
     }
 
     /// Rewrites the headers of all the twins, or of none.

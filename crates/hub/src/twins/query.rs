@@ -37,7 +37,7 @@ impl Reader {
         let scene = self.scene();
         let Query { filter, order, paging } = query;
         match order {
-            Some(order) => scene.show(scene.sorted(filter, order, *paging)?),
+            Some(order) => scene.sorted(filter, order, *paging)?.try_map(|twin| scene.show(twin)),
             None => {
                 // One match past the page is enough to know that there is a next one.
                 let wanted = if paging.count { usize::MAX } else { paging.end().saturating_add(1) };
@@ -48,7 +48,7 @@ impl Reader {
 }
 
 impl<'a> Scene<'a> {
-    fn linked(&self, id: &Iri) -> Option<View> {
+    pub(crate) fn linked(&self, id: &Iri) -> Option<View> {
         self.access.view(Operation::Read, self.tenant.twins.get(id).filter(|twin| twin.is_live())?).ok()
     }
 
@@ -61,14 +61,16 @@ impl<'a> Scene<'a> {
     }
 
     pub(super) fn show_slots(&self, slots: &RoaringBitmap, paging: Paging) -> Result<Page<View>, Error> {
-        let twin =
-            |slot| self.tenant.twins.at(slot).ok_or_else(|| Error::internal("the index names no twin"));
-        self.show(paging.cut(slots, slots.len()).try_map(twin)?)
+        paging.cut(slots, slots.len()).try_map(|slot| self.show_slot(slot))
+    }
+
+    pub(super) fn show_slot(&self, slot: u32) -> Result<View, Error> {
+        self.show(self.tenant.twins.at(slot).ok_or_else(|| Error::internal("the index names no twin"))?)
     }
 
     /// The index only proposes. What leaves the hub has passed the decision itself.
-    fn show(&self, page: Page<&Arc<Twin>>) -> Result<Page<View>, Error> {
-        page.try_map(|twin| self.access.view(Operation::Find, twin).map_err(Error::internal))
+    fn show(&self, twin: &Arc<Twin>) -> Result<View, Error> {
+        self.access.view(Operation::Find, twin).map_err(Error::internal)
     }
 
     /// The twins that the caller may find and that pass the filter. A scan stops once it has `wanted`.

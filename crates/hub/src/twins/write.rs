@@ -2,7 +2,9 @@ use std::sync::Arc;
 
 use twinward_model::context::SPECIFIC_ACCESS_POLICY;
 use twinward_model::input::Body;
-use twinward_model::{Attributes, Edit, Header, Invalid, Iri, Kind, Report, TenantName, Twin, TwinRef};
+use twinward_model::{
+    Attributes, Edit, Header, Invalid, Iri, Kind, Report, TenantName, Twin, TwinRef, reserved,
+};
 use twinward_policy::{Operation, Refusal, Right, Subject, Target};
 use twinward_store::{Entries, Write};
 
@@ -79,13 +81,16 @@ impl Scene<'_> {
             TwinWrite::Create(id, body, existing) => self.create(id, body, existing, header),
             TwinWrite::Edit(name, edit) => self.edit(self.permitted(Operation::Update, &name)?, edit, header),
             TwinWrite::Header(name, header) => {
-                let twin = self.permitted(Operation::Share, &name)?;
+                let twin = self.permitted(header.operation_on(self.live_twin(&name)?), &name)?;
                 let changed = Twin { header: self.changed_header(twin, &header)?, ..Twin::clone(twin) };
                 Ok((Outcome::Changed(Report::default()), vec![self.put_twin(changed)]))
             }
             TwinWrite::Delete(name) => {
                 let twin = self.permitted(Operation::Delete, &name)?;
-                Ok((Outcome::Deleted, vec![self.put_twin(twin.deleted(self.now))]))
+                match reserved::is_transient(&twin.types) {
+                    true => Ok((Outcome::Deleted, self.erase_twin(twin))),
+                    false => Ok((Outcome::Deleted, vec![self.put_twin(twin.deleted(self.now))])),
+                }
             }
             TwinWrite::Erase(name) => {
                 let twin = self.stored_twin(&name)?;
@@ -119,12 +124,8 @@ impl Scene<'_> {
             _ => {}
         }
         // Checked before the id, so that only those who could create it learn that it is taken.
-        let creator = self.access.decide_creation(&id)?;
-        if self.tenant.twins.is_full() {
-            return Err(Error::Unavailable(
-                "the index of this tenant is full until the server restarts".into(),
-            ));
-        }
+        let creator = self.access.decide_creation(&id, &body.types)?;
+        self.check_room_for_twin()?;
         let mut twin = Twin::new(id.clone(), Header::owned_by(creator), body, self.now)?;
         let mut changes = Vec::new();
         match stored {
@@ -146,6 +147,15 @@ impl Scene<'_> {
         changes.push(self.put_twin(twin));
         changes.extend(grant.flatten());
         Ok((Outcome::Created, changes))
+    }
+
+    pub(crate) fn check_room_for_twin(&self) -> Result<(), Error> {
+        if self.tenant.twins.is_full() {
+            return Err(Error::Unavailable(
+                "the index of this tenant is full until the server restarts".into(),
+            ));
+        }
+        Ok(())
     }
 
     /// The strongest right that a permission by id gives to every member.

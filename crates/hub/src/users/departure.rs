@@ -1,7 +1,7 @@
 //! Removing a member, and passing on what they own.
 
-use twinward_model::{Header, Invalid, Twin, UserId, quote};
-use twinward_policy::{Action, Resource, Selector, Subject};
+use twinward_model::{Guest, Header, Invalid, Twin, UserId, quote};
+use twinward_policy::{Action, Resource, Selector, Standing, Subject};
 
 use super::User;
 use crate::reader::Scene;
@@ -25,7 +25,7 @@ pub enum Departing {
 
 impl Hub {
     /// Removes a member with their keys and permissions; a user who is then in no tenant is deleted. What they
-    /// own goes to `heir`, or by default to the tenant's oldest ADMIN; if the server is so configured and no
+    /// own goes to `heir`, or by default to the tenant's oldest ADMIN or else their team's; if the server is so configured and no
     /// heir is named, their twins go too.
     pub async fn delete_user(
         &self,
@@ -59,15 +59,20 @@ impl Scene<'_> {
             return Err(Error::Conflict("an operator cannot be deleted; set `operator` to false first"));
         }
         let mut changes = self.bequeath(user, named_heir)?;
-        // Only a former operator has anything in a tenant of which they are no member.
-        for name in self.state.tenants.keys().filter(|name| !user.memberships.contains_key(*name)) {
-            if user.was_operator && user.memberships.len() == 1 {
-                let session = Session::anonymous(name.clone());
-                changes.extend(
-                    Scene::new(self.state, &session, self.caller, self.settings, self.now)?
-                        .bequeath(user, None)?,
-                );
-            }
+        for name in self
+            .state
+            .tenants
+            .keys()
+            .filter(|name| *name != self.tenant_name() && user.memberships.len() == 1)
+        {
+            let session = Session::anonymous(name.clone());
+            let abroad = Scene::new(self.state, &session, self.caller, self.settings, self.now)?;
+            // Only a former operator owns anything where they are no member, but anyone can be a guest there.
+            changes.extend(if user.was_operator {
+                abroad.bequeath(user, None)?
+            } else {
+                abroad.pass_twins(id, None)
+            });
         }
         changes.extend(user.cutting_off(self.state, self.tenant_name(), self.now));
         let mut rest = User::clone(user);
@@ -91,22 +96,29 @@ impl Scene<'_> {
         let mut changes: Vec<_> =
             names.chain([Subject::of(id)]).flat_map(|it| self.erase_permissions_of(&it)).collect();
         changes.extend(self.erase_work_of(id));
-        for twin in self.tenant.twins.each(&self.tenant.twins.select(&Selector::Owner(id))) {
-            if self.settings.cascade_user_deletion && named_heir.is_none() {
-                changes.extend(self.erase_twin(twin));
-            } else {
-                changes.push(
-                    self.put_twin(Twin {
-                        header: Header { owner: heir, ..twin.header },
-                        ..Twin::clone(twin)
-                    }),
-                );
-            }
-        }
+        let is_cascade = self.settings.cascade_user_deletion && named_heir.is_none();
+        changes.extend(self.pass_twins(id, (!is_cascade).then_some(heir)));
+        changes.extend(self.bequeath_definitions(id, heir));
         changes.extend(self.leave_groups(id, heir));
         changes.extend(self.bequeath_acls(id, heir)?);
         changes.extend(self.bequeath_contexts(id, heir));
         Ok(changes)
+    }
+
+    /// Gives the user's twins to the heir, or with none erases them, and takes the user off every guest list.
+    fn pass_twins(&self, user: UserId, heir: Option<UserId>) -> Vec<Change> {
+        let guest = Guest::User(user);
+        let pass = |twin: &Twin| {
+            let owner = if twin.header.owner == user { heir } else { Some(twin.header.owner) };
+            let Some(owner) = owner else { return self.erase_twin(twin) };
+            let guests = twin.header.guests.iter().filter(|other| **other != guest).cloned().collect();
+            vec![self.put_twin(Twin { header: Header { owner, guests, ..twin.header }, ..twin.clone() })]
+        };
+        let named = self
+            .tenant
+            .twins
+            .select(&Selector::Any(vec![Selector::Owner(user), Selector::Guest(guest.clone())]));
+        self.tenant.twins.each(named).flat_map(|twin| pass(twin)).collect()
     }
 
     fn heir_of(&self, deceased: UserId, named: Option<UserId>) -> Result<UserId, Error> {
@@ -121,9 +133,15 @@ impl Scene<'_> {
         }
         let is_fit =
             |user: &User| user.id != deceased && self.membership_of(user).is_ok_and(|it| !it.is_disabled);
-        let admins = self.members().filter(|(user, member)| member.standing.is_admin() && is_fit(user));
-        let oldest_admin = admins.map(|(user, _)| user).min_by_key(|user| user.created_at);
-        let heir = oldest_admin.or_else(|| self.state.users.values().find(|user| user.is_operator));
+        let team = self.member(deceased).and_then(|(_, member)| member.standing.team_role().cloned());
+        let leads = |standing: &Standing| standing.is_team_admin && standing.team_role() == team.as_ref();
+        let fit = self
+            .members()
+            .filter(|(user, it)| (it.standing.is_admin() || leads(&it.standing)) && is_fit(user));
+        let first = fit
+            .min_by_key(|(user, member)| (!member.standing.is_admin(), user.created_at))
+            .map(|(user, _)| user);
+        let heir = first.or_else(|| self.state.users.values().find(|user| user.is_operator));
         heir.map(|user| user.id).ok_or_else(|| Error::internal("there is no operator"))
     }
 }

@@ -32,7 +32,7 @@ pub struct UserInfo {
     pub id: UserId,
     /// The login.
     pub login: String,
-    /// The roles and domains that this tenant has given them.
+    /// The roles, domains and actors that this tenant has given them.
     pub standing: Standing,
     /// The further roles that they held when they last came through a provider.
     pub provider_roles: BTreeSet<Role>,
@@ -110,8 +110,7 @@ impl<'a> Scene<'a> {
 
     pub(super) fn as_member(&self, user: &User) -> Option<Member> {
         let attestations = self.links_of(user).map(|(_, link)| &link.attestation);
-        let standing =
-            user.memberships.get(self.tenant_name())?.standing_with(attestations, &self.tenant.rules.roles);
+        let standing = user.memberships.get(self.tenant_name())?.standing_with(attestations, self.tenant);
         Some(Member { id: user.id, standing, is_operator: user.is_operator })
     }
 
@@ -158,7 +157,7 @@ impl<'a> Scene<'a> {
         Ok(UserInfo {
             id: user.id,
             login: user.login.clone(),
-            standing: membership.standing.clone(),
+            standing: Standing { roles: membership.standing.roles.clone(), ..member.standing.clone() },
             provider_roles: &member.standing.roles - &membership.standing.roles,
             identities: self
                 .links_of(user)
@@ -173,7 +172,7 @@ impl<'a> Scene<'a> {
 
     fn free_id_for(&self, new: &NewUser) -> Result<UserId, Error> {
         self.access.may(Resource::User, Action::Create)?;
-        check_standing(&new.standing, &self.tenant.rules.roles)?;
+        check_standing(&new.standing, self.tenant)?;
         self.access.may_enrol(&new.standing)?;
         let id = self.state.keys.user_id(&new.login);
         if self.state.users.contains_key(&id) {

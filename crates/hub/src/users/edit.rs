@@ -22,6 +22,8 @@ pub struct UserChange {
     pub roles: Option<RoleChange>,
     /// The domains in this tenant.
     pub domains: Option<Vec<Domain>>,
+    /// Whether they lead their team.
+    pub is_team_admin: Option<bool>,
     /// Whether they are shut out of this tenant.
     pub is_disabled: Option<bool>,
     /// Whether they are an operator.
@@ -95,7 +97,12 @@ impl UserChange {
             Some(RoleChange::Grant(role)) => &old.roles | &[role.clone()].into(),
             Some(RoleChange::Withdraw(role)) => &old.roles - &[role.clone()].into(),
         };
-        Standing { roles, domains: self.domains.as_ref().unwrap_or(&old.domains).clone() }
+        Standing {
+            roles,
+            domains: self.domains.as_ref().unwrap_or(&old.domains).clone(),
+            actors: old.actors.clone(),
+            is_team_admin: self.is_team_admin.unwrap_or(old.is_team_admin),
+        }
     }
 }
 
@@ -114,11 +121,15 @@ impl Scene<'_> {
             self.access.may_disable(member)?;
             membership.is_disabled = is_disabled;
         }
+        if change.is_team_admin.is_some() {
+            self.access.may_govern()?;
+        }
         membership.standing = change.standing_from(&membership.standing);
         user.memberships.insert(self.tenant_name().clone(), membership);
         if change.roles.is_some() || change.domains.is_some() {
             self.check_new_standing(old, &user, member, change)?;
         }
+        user.check_one_side()?;
         if let Some(is_operator) = change.is_operator.filter(|it| *it != old.is_operator) {
             self.access.may_operate()?;
             if !is_operator {
@@ -156,7 +167,7 @@ impl Scene<'_> {
         if after.roles.is_empty() && self.links_of(new).next().is_some() {
             check_domain_count(after.domains.len())?;
         } else {
-            check_standing(after, &self.tenant.rules.roles)?;
+            check_standing(after, self.tenant)?;
         }
         let granted = &after.roles - &before.roles;
         let is_withdrawal = matches!(change.roles, Some(RoleChange::Withdraw(_)));

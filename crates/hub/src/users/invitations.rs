@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use twinward_model::{Invalid, TenantName, Timestamp, UserId};
-use twinward_policy::{Action, Refusal, Resource, Standing};
+use twinward_policy::{Refusal, Standing};
 use uuid::Uuid;
 
 use super::{check_email, check_standing};
@@ -31,6 +31,9 @@ pub struct Invitation {
     pub email: String,
     /// What they will hold.
     pub standing: Standing,
+    /// Whether it leads into a tenant that its user founds. It is kept in the tenant where it was made.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_for_founder: bool,
     /// When it was made.
     pub created_at: Timestamp,
     /// When it ceases to be good.
@@ -43,8 +46,8 @@ pub struct Invitation {
 pub struct NewInvitation {
     /// Whom it is for.
     pub email: String,
-    /// What they will hold.
-    pub standing: Standing,
+    /// What they will hold; `None` lets them found a tenant instead.
+    pub standing: Option<Standing>,
     /// Seconds until it expires; by default a week.
     pub lifetime: Option<i64>,
 }
@@ -84,7 +87,8 @@ impl Hub {
                 id: Uuid::new_v4(),
                 tenant: scene.tenant_name().clone(),
                 email: new.email,
-                standing: new.standing,
+                is_for_founder: new.standing.is_none(),
+                standing: new.standing.unwrap_or_default(),
                 created_at: scene.now,
                 expires_at: Timestamp::from_seconds(expiry),
                 mandate,
@@ -97,6 +101,7 @@ impl Hub {
             let claims = json!({
                 "iss": ISSUER, "jti": id, "iat": scene.now.seconds(), "exp": expiry, "tenant": tenant, "email": email,
                 "roles": standing.roles, "domains": standing.domains, "invitedBy": invitation.issuer(),
+                "founder": invitation.is_for_founder,
             });
             let token = scene.state.keys.sign(INVITATION, None, &claims)?;
             Ok(((Arc::clone(&invitation), token), vec![scene.here(TenantChange::PutInvitation(invitation))]))
@@ -131,16 +136,19 @@ impl Reader {
 
 impl<'a> Scene<'a> {
     fn may_invite(&self, invitation: &Invitation) -> Result<(), Error> {
-        self.access.may(Resource::User, Action::Create)?;
-        check_standing(&invitation.standing, &self.tenant.rules.roles)?;
-        Ok(self.access.may_enrol(&invitation.standing)?)
+        if invitation.is_for_founder {
+            return Ok(self.access.may_operate()?);
+        }
+        self.access.may_invite_someone()?;
+        check_standing(&invitation.standing, self.tenant)?;
+        Ok(self.access.may_invite(&invitation.standing)?)
     }
 
     fn invitations(&self) -> Result<impl Iterator<Item = &'a Arc<Invitation>>, Error> {
         let caller = self.session.require_user()?;
-        self.access.may(Resource::User, Action::Create)?;
+        self.access.may_invite_someone()?;
         let open = self.tenant.invitations.values().filter(|it| it.expires_at > self.now);
-        Ok(open.filter(move |it| it.issuer() == caller || self.access.may_enrol(&it.standing).is_ok()))
+        Ok(open.filter(move |it| it.issuer() == caller || self.may_invite(it).is_ok()))
     }
 }
 

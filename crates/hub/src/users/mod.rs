@@ -7,7 +7,7 @@ mod edit;
 mod invitations;
 mod registration;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 pub use credentials::PasswordChange;
@@ -15,20 +15,22 @@ pub use departure::Departing;
 pub use directory::{NewUser, UserInfo};
 pub use edit::{RoleChange, UserChange};
 pub use invitations::{Invitation, NewInvitation};
-pub use registration::Registration;
+pub use registration::{Founding, Registration};
 use serde::{Deserialize, Serialize};
-use twinward_model::{Invalid, TenantName, Timestamp, UserId, quote};
-use twinward_policy::{Role, RolePolicy, Standing};
+use twinward_model::{ActorId, Invalid, TenantName, Timestamp, UserId, quote};
+use twinward_policy::{Role, Standing};
 use uuid::Uuid;
 
 use crate::Secret;
 use crate::providers::{Attestation, Link};
-use crate::state::Change;
+use crate::state::{Change, Tenant};
 
 /// Bytes in a login, a name or a description.
 pub(crate) const TEXT_BYTES: usize = 1024;
 /// Domains of one user or one key. They travel in every key, which must fit in an HTTP header.
 const DOMAINS: usize = 64;
+/// Actors of one user, for the same reason.
+pub(crate) const ACTORS: usize = 256;
 
 /// A stored user.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -113,6 +115,10 @@ impl User {
         Some(Uuid::from_u128(self.key_epoch.as_u128() ^ self.memberships.get(tenant)?.epoch.as_u128()))
     }
 
+    fn check_one_side(&self) -> Result<(), Invalid> {
+        check_one_side(self.memberships.values().map(|membership| &membership.standing))
+    }
+
     pub(crate) fn put(self) -> Change {
         Change::PutUser(Arc::new(self))
     }
@@ -123,18 +129,23 @@ impl Membership {
         Self { standing, epoch: Uuid::new_v4(), is_disabled: false }
     }
 
-    /// What the member holds together with what providers say of them. With no role at all, they are a USER.
+    /// What the member holds together with what providers say of them, and as a team admin from services.
+    ///
+    /// With no role at all, they are a USER.
     pub(crate) fn standing_with<'a>(
         &self,
         attestations: impl IntoIterator<Item = &'a Attestation>,
-        policy: &RolePolicy,
+        tenant: &Tenant,
     ) -> Standing {
-        let mut standing = self.standing.clone();
+        let (mut standing, policy) = (self.standing.clone(), &tenant.rules.roles);
         standing
             .roles
             .extend(attestations.into_iter().flat_map(|it| &it.roles).filter_map(|it| policy.claimed(it)));
         if standing.roles.is_empty() {
             standing.roles.insert(Role::USER);
+        }
+        if standing.is_team_admin && standing.roles.contains(&Role::FOLLOWER) {
+            standing.actors.extend(tenant.subscribed_actors());
         }
         standing
     }
@@ -176,12 +187,44 @@ fn check_email(email: &String) -> Result<(), Invalid> {
     check_login("email", email)
 }
 
-fn check_standing(standing: &Standing, policy: &RolePolicy) -> Result<(), Invalid> {
+fn check_standing(standing: &Standing, tenant: &Tenant) -> Result<(), Invalid> {
     if standing.roles.is_empty() {
         return Err(Invalid::new("a user needs at least one role").at("roles"));
     }
-    standing.roles.iter().try_for_each(|role| policy.check(role)).map_err(|fault| fault.at("roles"))?;
+    standing
+        .roles
+        .iter()
+        .try_for_each(|role| tenant.rules.roles.check(role))
+        .map_err(|fault| fault.at("roles"))?;
+    check_one_side([standing])?;
+    check_actors(&standing.actors, tenant)?;
     check_domain_count(standing.domains.len())
+}
+
+/// Across all their tenants a user is a creator or a follower, and they lead only a team that they are in.
+fn check_one_side<'a>(standings: impl IntoIterator<Item = &'a Standing>) -> Result<(), Invalid> {
+    let mut sides = BTreeSet::new();
+    for standing in standings {
+        if standing.is_team_admin && standing.team_role().is_none() {
+            return Err(Invalid::new("needs the role FOLLOWER or ACTIVITY-CREATOR").at("teamAdmin"));
+        }
+        sides.extend(standing.roles.iter().filter(|role| role.is_team_role()));
+    }
+    match sides.len() {
+        0 | 1 => Ok(()),
+        _ => {
+            Err(Invalid::new("a user is a creator or a follower, the same in all their tenants").at("roles"))
+        }
+    }
+}
+
+pub(crate) fn check_actors(actors: &BTreeSet<ActorId>, tenant: &Tenant) -> Result<(), Invalid> {
+    let fault = match actors.iter().find(|id| !tenant.rules.actors.contains_key(*id)) {
+        Some(id) => format!("there is no actor {id} in this tenant"),
+        None if actors.len() > ACTORS => format!("has more than {ACTORS} items"),
+        None => return Ok(()),
+    };
+    Err(Invalid::new(fault).at("actors"))
 }
 
 pub(crate) fn check_text(field: &str, text: Option<&String>) -> Result<(), Invalid> {

@@ -24,6 +24,17 @@ pub struct Registration {
     pub password: Option<Secret>,
     /// The names of a new account.
     pub profile: Profile,
+    /// The tenant to found, if the invitation is for that.
+    pub founding: Option<Founding>,
+}
+
+/// A tenant that a newcomer founds, and of whose team they become the admin.
+#[derive(Debug, Clone)]
+pub struct Founding {
+    /// Its name.
+    pub tenant: TenantName,
+    /// FOLLOWER or ACTIVITY-CREATOR.
+    pub role: Role,
 }
 
 /// Who is joining.
@@ -36,7 +47,7 @@ enum Applicant {
 /// On what grounds.
 #[derive(Clone)]
 enum Grounds {
-    Invitation(Secret),
+    Invitation(Secret, Option<Founding>),
     Open(TenantName),
 }
 
@@ -44,6 +55,8 @@ enum Grounds {
 struct Offer {
     tenant: TenantName,
     invitation: Option<Arc<Invitation>>,
+    /// `None` where registration is open.
+    standing: Option<Standing>,
 }
 
 impl Hub {
@@ -62,10 +75,13 @@ impl Hub {
         let invited = invitation.as_ref().map(|token| self.validate_invitation(token)).transpose()?;
         let tenant = invited.as_ref().map(|it| it.tenant.clone()).or(tenant);
         let has_form = form.login.is_some() || form.password.is_some() || form.profile != Profile::default();
-        let grounds = invitation.map_or_else(
-            || Grounds::Open(tenant.clone().unwrap_or(TenantName::DEFAULT)),
-            Grounds::Invitation,
-        );
+        let grounds = match (invitation, form.founding.take()) {
+            (Some(token), founding) => Grounds::Invitation(token, founding),
+            (None, None) => Grounds::Open(tenant.clone().unwrap_or(TenantName::DEFAULT)),
+            (None, Some(_)) => {
+                return Err(Refusal::Fixed("founding a tenant takes an operator's invitation").into());
+            }
+        };
         let applicant = match credential {
             Credential::Anonymous => self.new_applicant(&grounds, form, address).await?,
             _ if has_form => {
@@ -76,12 +92,18 @@ impl Hub {
             Credential::Password(login, password) => {
                 Applicant::Known(self.check_password(&login, &password, address).await?)
             }
+            Credential::Bearer(_) if matches!(grounds, Grounds::Invitation(_, Some(_))) => {
+                return Err(Refusal::Fixed(
+                    "a provider's user belongs to its tenant, and cannot found another",
+                )
+                .into());
+            }
             Credential::Bearer(token) => {
                 let token = Unverified::read(token.expose()).filter(|token| token.issuer() != Some(ISSUER));
                 let token = token
                     .ok_or(Error::Unauthenticated("registering takes a password or a provider's token"))?;
                 let identity = Arc::new(self.identify(&token, tenant.as_ref()).await?);
-                let invitation = if let Grounds::Invitation(token) = grounds { Some(token) } else { None };
+                let invitation = if let Grounds::Invitation(token, _) = grounds { Some(token) } else { None };
                 return self.register_identity(identity, invitation).await;
             }
         };
@@ -93,8 +115,10 @@ impl Hub {
         identity: Arc<Identity>,
         invitation: Option<Secret>,
     ) -> Result<(UserId, TenantName), Error> {
-        let grounds =
-            invitation.map_or_else(|| Grounds::Open(identity.provider.tenant.clone()), Grounds::Invitation);
+        let grounds = invitation.map_or_else(
+            || Grounds::Open(identity.provider.tenant.clone()),
+            |token| Grounds::Invitation(token, None),
+        );
         self.join(Applicant::Vouched(identity), grounds).await
     }
 
@@ -143,15 +167,30 @@ impl State {
         now: Timestamp,
     ) -> Result<Offer, Error> {
         match grounds {
-            Grounds::Invitation(token) => {
+            Grounds::Invitation(token, founding) => {
                 let invitation = self.usable_invitation(token, settings, now)?;
-                Ok(Offer { tenant: invitation.tenant.clone(), invitation: Some(invitation) })
+                let (tenant, standing) = match (invitation.is_for_founder, founding) {
+                    (false, None) => (invitation.tenant.clone(), invitation.standing.clone()),
+                    (true, Some(Founding { tenant, role })) if role.is_team_role() => {
+                        (tenant.clone(), Standing { is_team_admin: true, ..Standing::of(role.clone()) })
+                    }
+                    (true, _) => {
+                        let reason = "the invitation founds a tenant: send its name as `tenant`, and FOLLOWER or ACTIVITY-CREATOR as `role`";
+                        return Err(Invalid::new(reason).into());
+                    }
+                    (false, Some(_)) => {
+                        return Err(Invalid::new("the invitation is into a tenant that exists")
+                            .at("tenant")
+                            .into());
+                    }
+                };
+                Ok(Offer { tenant, standing: Some(standing), invitation: Some(invitation) })
             }
             Grounds::Open(name)
                 if is_welcome
                     || self.tenants.get(name).is_some_and(|it| it.settings.has_open_registration) =>
             {
-                Ok(Offer { tenant: name.clone(), invitation: None })
+                Ok(Offer { tenant: name.clone(), invitation: None, standing: None })
             }
             Grounds::Open(_) => {
                 Err(Refusal::Fixed("registration is not open; it takes an invitation").into())
@@ -182,10 +221,10 @@ impl Offer {
 
     fn accept(self, state: &State, applicant: Applicant, now: Timestamp) -> Decided<(UserId, TenantName)> {
         let already = || Error::AlreadyExists("you are a member of that tenant already".to_owned());
-        let offered = self.invitation.as_ref().map(|invitation| invitation.standing.clone());
-        let or_user = Membership::new(
-            offered.clone().unwrap_or_else(|| Standing { roles: [Role::USER].into(), domains: Vec::new() }),
-        );
+        let offered = self.standing.clone();
+        let or_user = Membership::new(offered.clone().unwrap_or_else(|| Standing::of(Role::USER)));
+        let is_founding = self.invitation.as_ref().is_some_and(|invitation| invitation.is_for_founder);
+        let founding = is_founding.then(|| state.founding(self.tenant.clone())).transpose()?;
         let (id, mut changes) = match applicant {
             Applicant::New { login, password_hash, profile } => {
                 let user = User::new(self.id_for(state, &login)?, login, self.tenant.clone(), or_user, now);
@@ -200,6 +239,7 @@ impl Offer {
                 if user.is_operator || user.memberships.insert(self.tenant.clone(), or_user).is_some() {
                     return Err(already());
                 }
+                user.check_one_side()?;
                 (user.id, vec![user.put()])
             }
             Applicant::Vouched(identity) => {
@@ -221,6 +261,6 @@ impl Offer {
         changes.extend(
             self.invitation.map(|it| Change::In(it.tenant.clone(), TenantChange::EraseInvitation(it.id))),
         );
-        Ok(((id, self.tenant), changes))
+        Ok(((id, self.tenant), founding.into_iter().chain(changes).collect()))
     }
 }

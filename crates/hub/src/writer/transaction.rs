@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use twinward_model::history::Entry;
 use twinward_model::{Difference, Names, TenantName, Timestamp, Twin};
-use twinward_store::{Event, Write};
+use twinward_store::{Chain, Event, Write};
 
 use super::Decided;
 use crate::background::Wake;
@@ -45,10 +45,19 @@ impl<'a> Transaction<'a> {
         &mut self,
         decide: impl FnOnce(&State, Timestamp) -> Decided<T>,
     ) -> Result<T, Error> {
+        self.step_in(Chain::default(), decide)
+    }
+
+    /// The same for a write that a reaction makes.
+    pub(crate) fn step_in<T>(
+        &mut self,
+        chain: Chain,
+        decide: impl FnOnce(&State, Timestamp) -> Decided<T>,
+    ) -> Result<T, Error> {
         let now = clock::now().max(Timestamp(self.state().latest.0.saturating_add(1)));
         let (answer, mut changes) = contained(|| decide(self.state(), now))??;
         changes.iter_mut().for_each(|change| change.compact(self.names));
-        let events: Vec<_> = changes.iter().filter_map(|change| self.event(change, now)).collect();
+        let events: Vec<_> = changes.iter().filter_map(|change| self.event(change, now, chain)).collect();
         self.apply(changes)?;
         self.group.state.latest = now;
         for (tenant, event) in events {
@@ -81,7 +90,7 @@ impl<'a> Transaction<'a> {
     }
 
     /// What a change that is about to be applied does to a twin's data, if anything.
-    fn event(&self, change: &Change, at: Timestamp) -> Option<(TenantName, Event)> {
+    fn event(&self, change: &Change, at: Timestamp, chain: Chain) -> Option<(TenantName, Event)> {
         let Change::In(tenant, change) = change else { return None };
         let live = |uuid| self.state().tenants.get(tenant)?.twins.by_uuid(uuid).filter(|twin| twin.is_live());
         let (before, after) = match change {
@@ -92,7 +101,7 @@ impl<'a> Transaction<'a> {
             _ => return None,
         };
         let is_change = before.map_or(after.is_live(), |before| !has_same_data(before, &after));
-        is_change.then(|| (tenant.clone(), Event { at, before: before.cloned(), after }))
+        is_change.then(|| (tenant.clone(), Event { at, before: before.cloned(), after, chain }))
     }
 
     fn announce(&mut self, tenant: &TenantName, event: Event) {

@@ -4,7 +4,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{Context, Term, builtin};
-use crate::Iri;
+use crate::json::{self, Json};
+use crate::{Invalid, Iri};
 
 /// Text in a query language, with the definitions of the terms in it.
 ///
@@ -45,6 +46,34 @@ impl Phrase {
         };
         let terms = parts.chain(text.split('"')).filter_map(define).collect();
         Self { text, terms }
+    }
+
+    /// A JSON document as a phrase. Its keys and strings may hold terms, or whole queries.
+    pub fn of_json(document: &Json, context: &Context) -> Self {
+        fn strings(json: &Json) -> Vec<&str> {
+            match json {
+                Json::String(text) => vec![text],
+                Json::Array(items) => items.iter().flat_map(strings).collect(),
+                Json::Object(members) => {
+                    members.keys().map(String::as_str).chain(members.values().flat_map(strings)).collect()
+                }
+                _ => Vec::new(),
+            }
+        }
+        Self { text: document.to_string(), ..Self::new(strings(document).join("\""), context) }
+    }
+
+    /// The document that [`Phrase::of_json`] was given.
+    pub fn json(&self) -> Result<Json, Invalid> {
+        json::parse(self.text.as_bytes()).map_err(|error| Invalid::new(error.to_string()))
+    }
+
+    /// The terms that it uses beyond those of the core context, and what each stands for.
+    pub fn terms(&self) -> impl Iterator<Item = (&str, &Iri)> {
+        self.terms.iter().filter_map(|(term, definition)| match definition {
+            Definition::Name(iri) | Definition::Prefix(iri) => Some((term.as_str(), iri)),
+            _ => None,
+        })
     }
 
     /// The text as written.

@@ -10,6 +10,11 @@ const GEO_NAMES: [&str; 3] = [
     "https://uri.etsi.org/ngsi-ld/operationSpace",
 ];
 
+/// Whether an attribute of this name may be of this kind.
+pub(crate) fn suits(name: &Iri, kind: Kind) -> bool {
+    kind == Kind::GeoProperty || !GEO_NAMES.contains(&name.as_str())
+}
+
 /// One attribute instance as sent. Any member may be missing, or ask for a deletion.
 #[derive(Debug, Clone)]
 pub struct Draft {

@@ -7,8 +7,8 @@ mod content;
 mod draft;
 mod reader;
 
-pub(crate) use draft::Depth;
 pub use draft::Draft;
+pub(crate) use draft::{Depth, suits};
 pub use reader::{Reader, can_name_sub_attribute, reads_as_plain_value};
 
 use crate::{Attributes, DateTime, Invalid, Iri, Scope};

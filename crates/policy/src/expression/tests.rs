@@ -45,8 +45,8 @@ fn truth_for(caller: &Caller, condition: &Json) -> Truth {
 
 fn caller() -> Caller {
     let standing = Standing {
-        roles: [Role::USER].into(),
         domains: vec![Domain::parse("http://www.orange.com").unwrap()],
+        ..Standing::of(Role::USER)
     };
     let context = json!({"position": {"type": "Point", "coordinates": [0.002, 60]}, "localtime": "2024-01-01T14:00:00+01:00", "meta_hint": "hello you"});
     Caller::member(USER, standing, None, vec![GROUP]).in_context(RequestContext::parse(context).unwrap())

@@ -8,15 +8,19 @@ use twinward_model::Timestamp;
 use uuid::Uuid;
 
 use super::{decode_twin, encode_twin, execute, integers};
-use crate::{Error, Event};
+use crate::{Chain, Error, Event};
 
 const PAGE_EVENTS: u32 = 100;
 const PAGE_BYTES: usize = 1 << 20;
 
 pub(super) fn enqueue(connection: &Connection, event: &Event, reactions: &[Uuid]) -> Result<(), Error> {
     let (old, new) = (event.before.as_deref().map(encode_twin).transpose()?, encode_twin(&event.after)?);
-    let sql = "INSERT INTO events (at, twin, old_body, new_body) VALUES (?, ?, ?, ?)";
-    execute(connection, sql, (event.at.0, event.after.id.as_str(), old, new))?;
+    let sql = "INSERT INTO events (at, twin, old_body, new_body, chain_depth, chain_spent) VALUES (?, ?, ?, ?, ?, ?)";
+    execute(
+        connection,
+        sql,
+        (event.at.0, event.after.id.as_str(), old, new, event.chain.depth, event.chain.spent),
+    )?;
     let (sql, position) =
         ("INSERT INTO outbox (reaction, event) VALUES (?, ?)", connection.last_insert_rowid());
     reactions.iter().try_for_each(|reaction| execute(connection, sql, (reaction.to_string(), position)))
@@ -39,7 +43,8 @@ pub(super) fn queued(
     after: i64,
 ) -> Result<Vec<(i64, Event)>, Error> {
     let mut statement = connection.prepare_cached(
-        "SELECT event, at, twin, old_body, new_body FROM outbox JOIN events ON position = event
+        "SELECT event, at, twin, old_body, new_body, chain_depth, chain_spent
+         FROM outbox JOIN events ON position = event
          WHERE reaction = ? AND event > ? ORDER BY event LIMIT ?",
     )?;
     let mut rows = statement.query((reaction.to_string(), after, PAGE_EVENTS))?;
@@ -47,12 +52,18 @@ pub(super) fn queued(
     while bytes < PAGE_BYTES
         && let Some(row) = rows.next()?
     {
-        let (position, at, id, old, new) = <(i64, i64, String, Option<String>, String)>::try_from(row)?;
+        let (position, at, id, old, new, depth, spent) =
+            <(i64, i64, String, Option<String>, String, u32, u32)>::try_from(row)?;
         let twin = |body: &str| decode_twin(&id, body).map(Arc::new);
         bytes += new.len() + old.as_ref().map_or(0, String::len);
         events.push((
             position,
-            Event { at: Timestamp(at), before: old.as_deref().map(twin).transpose()?, after: twin(&new)? },
+            Event {
+                at: Timestamp(at),
+                before: old.as_deref().map(twin).transpose()?,
+                after: twin(&new)?,
+                chain: Chain { depth, spent },
+            },
         ));
     }
     Ok(events)

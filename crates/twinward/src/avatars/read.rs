@@ -11,8 +11,8 @@ use super::names::IOT;
 use crate::management::read_header_field;
 
 /// Fields that the server sets. Clients send them back with what they have read.
-const SERVER_FIELDS: [&str; 6] =
-    ["_domain", "_owner", "_creationDate", "_last_updated", "_static", "_source"];
+const SERVER_FIELDS: [&str; 7] =
+    ["_tenant", "_domain", "_owner", "_creationDate", "_last_updated", "_static", "_source"];
 
 /// What a request does with the avatar in its body.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -65,7 +65,7 @@ pub(super) fn write(
         (Verb::Set, _) => TwinWrite::Edit(name.clone(), Edit::SetNode(parts.node(reader)?)),
         (Verb::Replace, _) => TwinWrite::Edit(name.clone(), Edit::ReplaceNode(parts.node(reader)?)),
         (Verb::Unset, _) if header != HeaderChange::default() => {
-            return Err(Invalid::new("_visibility, _acl and _group can only be set"));
+            return Err(Invalid::new("_visibility, _acl, _group and the guest lists can only be set"));
         }
         (Verb::Unset, _) => TwinWrite::Edit(name.clone(), Edit::UnsetNode(parts.removal()?)),
     };

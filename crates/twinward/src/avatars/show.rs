@@ -77,6 +77,10 @@ impl Serialize for Avatar<'_> {
         map.serialize_entry("_visibility", &header.visibility())?;
         header.acl.iter().try_for_each(|acl| map.serialize_entry("_acl", acl))?;
         header.group.iter().try_for_each(|group| map.serialize_entry("_group", group))?;
+        if !header.guests.is_empty() {
+            map.serialize_entry("_guestTenants", &Vec::from_iter(header.guests.tenants()))?;
+            map.serialize_entry("_guestUsers", &Vec::from_iter(header.guests.users()))?;
+        }
         map.serialize_entry("_creationDate", &view.created_at().milliseconds())?;
         map.serialize_entry("_last_updated", &view.modified_at().milliseconds())?;
         for (name, instances) in properties(&attributes) {

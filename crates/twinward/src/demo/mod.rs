@@ -94,7 +94,7 @@ async fn drive_van(hub: &Hub, operator: &Session) -> anyhow::Result<()> {
 
 async fn enrol(hub: &Hub, admin: &Session, login: &str, role: Role) -> anyhow::Result<Person> {
     let password = Secret::random()?;
-    let standing = Standing { roles: [role].into(), domains: Vec::new() };
+    let standing = Standing::of(role);
     let user = NewUser {
         login: login.to_owned(),
         password: password.clone(),

@@ -7,8 +7,8 @@ use axum::http::StatusCode;
 use axum::http::header::{CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE, EXPECT};
 use http_body_util::BodyExt;
 use serde::de::DeserializeOwned;
-use twinward_model::json::{self, Json};
-use twinward_model::{Invalid, quote};
+use twinward_model::json::{self, Json, decode};
+use twinward_model::quote;
 
 use super::observe::Observed;
 use super::{JSON, Problem, heavy};
@@ -82,14 +82,6 @@ impl Body {
 
 fn unsupported(detail: &str) -> Problem {
     Problem::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, "UnsupportedMediaType", detail)
-}
-
-/// Reads JSON into a type, naming the field at fault.
-pub(crate) fn decode<T: DeserializeOwned>(json: Json) -> Result<T, Invalid> {
-    serde_path_to_error::deserialize(json).map_err(|error| {
-        let fault = Invalid::new(error.inner().to_string().chars().take(400).collect::<String>());
-        if error.path().iter().next().is_some() { fault.at(error.path()) } else { fault }
-    })
 }
 
 /// A JSON body of a known shape. No body at all reads as `{}`.

@@ -23,7 +23,7 @@ use axum::http::{HeaderMap, HeaderName, HeaderValue, StatusCode, Uri};
 use axum::middleware::{from_fn_with_state, map_request};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
-pub(crate) use body::{BODY_BYTES, Body, Bounded, Typed, decode};
+pub(crate) use body::{BODY_BYTES, Body, Bounded, Typed};
 pub(crate) use cors::parse_origin;
 pub(crate) use credential::{Address, Signed, Visitor, key_from_query};
 pub(crate) use media::{JSON, negotiate, ranked};
@@ -35,8 +35,9 @@ use tower_http::catch_panic::CatchPanicLayer;
 use tower_http::normalize_path::NormalizePath;
 use twinward_hub::Hub;
 use twinward_model::json::Json;
+pub(crate) use twinward_model::json::decode;
 
-use crate::{avatars, identity, management, metrics, ngsi_ld, operations};
+use crate::{avatars, identity, management, metrics, ngsi_ld, operations, teams};
 
 /// For an answer that holds a credential.
 pub(crate) const NO_STORE: [(HeaderName, &str); 1] = [(CACHE_CONTROL, "no-store")];
@@ -63,6 +64,7 @@ pub(crate) fn service(
         .merge(avatars::routes())
         .merge(management::routes())
         .merge(identity::routes())
+        .merge(teams::routes())
         .merge(metrics::routes())
         .merge(operations::routes());
     let (router, paths) = apis.split_for_parts();

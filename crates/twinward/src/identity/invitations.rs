@@ -4,7 +4,9 @@ use axum::Json;
 use axum::extract::{Path, State};
 use axum::response::IntoResponse;
 use serde::{Deserialize, Serialize};
-use twinward_hub::{Profile, Secret};
+use twinward_hub::{Founding, Profile, Secret};
+use twinward_model::{Invalid, TenantName};
+use twinward_policy::Role;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
@@ -27,10 +29,17 @@ pub(super) fn routes() -> Router {
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 struct NewInvitation {
     email: String,
-    /// `USER` by default.
+    /// Lets them found a tenant of their own, instead of joining this one. For the operator.
+    #[serde(default)]
+    founder: bool,
+    /// By default `USER`, or from a team admin their own role.
     roles: Option<Vec<String>>,
     /// Where the roles' `domain` conditions hold; by default everywhere.
     domains: Option<Vec<String>>,
+    /// The UUIDs of their actors.
+    actors: Option<Vec<String>>,
+    /// For an ADMIN.
+    team_admin: Option<bool>,
     /// Seconds until it expires: a week by default, 90 days at most.
     expires_in: Option<i64>,
 }
@@ -41,9 +50,13 @@ struct NewInvitation {
 struct Invitation {
     uuid: String,
     email: String,
-    tenant: String,
+    /// `null` if it is for founding one.
+    tenant: Option<String>,
+    founder: bool,
     roles: Vec<String>,
     domains: Vec<String>,
+    actors: Vec<String>,
+    team_admin: bool,
     invited_by: String,
     expires_at: String,
     /// What to send to the invitee. It is shown only when the invitation is made.
@@ -56,9 +69,12 @@ impl Invitation {
         Self {
             uuid: invitation.id.to_string(),
             email: invitation.email.clone(),
-            tenant: invitation.tenant.to_string(),
+            tenant: (!invitation.is_for_founder).then(|| invitation.tenant.to_string()),
+            founder: invitation.is_for_founder,
             roles: texts(&invitation.standing.roles),
             domains: texts(&invitation.standing.domains),
+            actors: texts(&invitation.standing.actors),
+            team_admin: invitation.standing.is_team_admin,
             invited_by: invitation.issuer().to_string(),
             expires_at: time(invitation.expires_at),
             token: None,
@@ -66,14 +82,19 @@ impl Invitation {
     }
 }
 
-/// Invite someone into the tenant addressed
+/// Invite someone into the tenant addressed, or to found one
 #[utoipa::path(post, path = "/invitations", tag = "Users", request_body = NewInvitation, responses((status = 201, description = "Created", body = Invitation)))]
 async fn invite(Signed(session): Signed, State(app): Shared, Typed(new): Typed<NewInvitation>) -> Answer {
-    let new = twinward_hub::NewInvitation {
-        email: new.email,
-        standing: standing(new.roles, new.domains)?,
-        lifetime: new.expires_in,
-    };
+    let (lists, me) = ([new.roles, new.domains, new.actors], app.hub.user_reader(&session)?.whoami()?);
+    if new.founder && (lists.iter().any(Option::is_some) || new.team_admin.is_some()) {
+        return Err(Invalid::new("a founder chooses their own role, and holds nothing else")
+            .at("founder")
+            .into());
+    }
+    let role =
+        me.roles.into_iter().find(|role| me.is_team_admin && role.is_team_role()).unwrap_or(Role::USER);
+    let standing = (!new.founder).then(|| standing(role, lists, new.team_admin)).transpose()?;
+    let new = twinward_hub::NewInvitation { email: new.email, standing, lifetime: new.expires_in };
     let (invitation, token) = app.hub.invite(&session, new).await?;
     let shown = Invitation { token: Some(token.expose().to_owned()), ..Invitation::of(&invitation) };
     Ok(http::created("/invitations", &invitation.id.to_string(), (NO_STORE, Json(shown))))
@@ -112,7 +133,7 @@ async fn validate_invitation(_: Visitor, State(app): Shared, Typed(presented): T
     Ok(Json(Invitation::of(&*app.hub.validate_invitation(&presented.invitation)?)).into_response())
 }
 
-/// With a password or a provider's token in the Authorization header, only `invitation` is sent.
+/// With a password or a provider's token in the Authorization header, no login, password or name is sent.
 #[derive(Deserialize, ToSchema)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 struct Registration {
@@ -125,6 +146,11 @@ struct Registration {
     password: Option<Secret>,
     given_name: Option<String>,
     family_name: Option<String>,
+    /// With a founder's invitation, the name of the new tenant.
+    #[schema(value_type = Option<String>)]
+    tenant: Option<TenantName>,
+    /// With it, `FOLLOWER` or `ACTIVITY-CREATOR`.
+    role: Option<String>,
 }
 
 /// The new member.
@@ -139,7 +165,15 @@ struct Registered {
     responses((status = 201, description = "Registered", body = Registered)))]
 async fn register(visitor: Visitor, State(app): Shared, Typed(form): Typed<Registration>) -> Answer {
     let profile = Profile { given_name: form.given_name, family_name: form.family_name, email: None };
+    let founding = match (form.tenant, form.role) {
+        (Some(tenant), Some(role)) => {
+            Some(Founding { tenant, role: Role::parse(&role).map_err(|fault| fault.at("role"))? })
+        }
+        (None, None) => None,
+        _ => return Err(Invalid::new("tenant and role go together").into()),
+    };
     let form = twinward_hub::Registration {
+        founding,
         invitation: form.invitation,
         login: form.login,
         password: form.password,

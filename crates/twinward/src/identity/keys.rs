@@ -1,5 +1,7 @@
 //! Signing in: access keys, and the caller's own description.
 
+use std::collections::BTreeSet;
+
 use axum::Json;
 use axum::extract::{Path, State};
 use axum::response::IntoResponse;
@@ -31,6 +33,7 @@ pub(super) fn routes() -> Router {
     Router::new()
         .routes(routes!(sign_in, sign_in_by_post))
         .routes(routes!(mint_key))
+        .routes(routes!(mint_gateway_key))
         .routes(routes!(revoke_key))
         .routes(routes!(revoke_all_keys))
         .routes(routes!(describe_caller))
@@ -117,6 +120,30 @@ async fn mint_key(
     mint(&app, &session, key)
 }
 
+/// What a gateway's key is limited to.
+#[derive(Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+struct NewGatewayKey {
+    /// Seconds until it expires: a day by default, 90 days at most.
+    expires_in: Option<i64>,
+    /// The UUIDs of the actors to carry; by default all of the caller's.
+    actors: Option<List>,
+}
+
+/// Mint a gateway's key, as an invited follower; it reaches twins, under their actors, and nothing else
+#[utoipa::path(post, path = "/auth/gateway", tag = "Keys", request_body = NewGatewayKey, responses((status = 200, description = "The key", body = String)))]
+async fn mint_gateway_key(
+    Signed(session): Signed,
+    State(app): Shared,
+    _: Params<NoParameters>,
+    Typed(key): Typed<NewGatewayKey>,
+) -> Answer {
+    let actors =
+        key.actors.map(|list| list.parse("actors", str::parse)).transpose()?.map(BTreeSet::from_iter);
+    Ok((NO_STORE, app.hub.mint_gateway_key(&session, key.expires_in, actors)?.expose().to_owned())
+        .into_response())
+}
+
 /// Revoke an access key, and all keys minted from it
 #[utoipa::path(delete, path = "/auth/ak/{jti}", tag = "Keys", params(("jti" = String, Path, description = "The key's `jti` claim")),
     responses((status = 204, description = "Revoked")))]
@@ -149,6 +176,8 @@ struct Me {
     roles: Vec<String>,
     domains: Vec<String>,
     groups: Vec<String>,
+    actors: Vec<String>,
+    team_admin: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     key: Option<PresentedKey>,
 }
@@ -185,6 +214,8 @@ async fn describe_caller(Signed(session): Signed, State(app): Shared) -> Answer 
         roles: texts(me.roles),
         domains: texts(me.domains),
         groups: texts(me.groups),
+        actors: texts(me.actors),
+        team_admin: me.is_team_admin,
         key: me.key.map(key),
     };
     Ok(Json(me).into_response())

@@ -28,11 +28,19 @@ pub(crate) fn routes() -> Router {
         .merge(federation::routes())
 }
 
-/// The members `roles` and `domains` of a newcomer, who is by default a USER everywhere.
-fn standing(roles: Option<Vec<String>>, domains: Option<Vec<String>>) -> Result<Standing, Invalid> {
+type Texts = Option<Vec<String>>;
+
+/// What a newcomer is to hold. Their roles are by default `role`, and hold everywhere.
+fn standing(
+    role: Role,
+    [roles, domains, actors]: [Texts; 3],
+    team_admin: Option<bool>,
+) -> Result<Standing, Invalid> {
     Ok(Standing {
-        roles: each("roles", &roles.unwrap_or_else(|| texts([Role::USER])), Role::parse)?,
+        roles: each("roles", &roles.unwrap_or_else(|| texts([role])), Role::parse)?,
         domains: each("domains", &domains.unwrap_or_default(), Domain::parse)?,
+        actors: each("actors", &actors.unwrap_or_default(), str::parse)?,
+        is_team_admin: team_admin.unwrap_or_default(),
     })
 }
 

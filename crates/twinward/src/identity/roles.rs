@@ -56,7 +56,7 @@ struct Rule {
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 struct NewCondition {
-    /// `denied`, `allowed`, `owned`, `self` or `domain`.
+    /// `denied`, `allowed`, `owned`, `self`, `domain` or `actor`.
     condition: String,
 }
 

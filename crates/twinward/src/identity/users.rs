@@ -44,6 +44,10 @@ struct NewUser {
     roles: Option<Vec<String>>,
     /// Where the roles' `domain` conditions hold; by default everywhere.
     domains: Option<Vec<String>>,
+    /// The UUIDs of their actors.
+    actors: Option<Vec<String>>,
+    /// Whether they lead the tenant's creators or followers.
+    team_admin: Option<bool>,
     given_name: Option<String>,
     family_name: Option<String>,
     email: Option<String>,
@@ -61,6 +65,8 @@ struct User {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     provider_roles: Vec<String>,
     domains: Vec<String>,
+    actors: Vec<String>,
+    team_admin: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     given_name: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -90,6 +96,8 @@ impl From<UserInfo> for User {
             roles: texts(user.standing.roles),
             provider_roles: texts(user.provider_roles),
             domains: texts(user.standing.domains),
+            actors: texts(user.standing.actors),
+            team_admin: user.standing.is_team_admin,
             given_name,
             family_name,
             email,
@@ -108,7 +116,7 @@ impl From<UserInfo> for User {
 /// Create a member of the tenant addressed
 #[utoipa::path(post, path = "/users", tag = "Users", request_body = NewUser, responses((status = 201, description = "Created", body = Created)))]
 async fn create_user(Signed(session): Signed, State(app): Shared, Typed(user): Typed<NewUser>) -> Answer {
-    let standing = standing(user.roles, user.domains)?;
+    let standing = standing(Role::USER, [user.roles, user.domains, user.actors], user.team_admin)?;
     let profile = Profile { given_name: user.given_name, family_name: user.family_name, email: user.email };
     let user = twinward_hub::NewUser { login: user.login, password: user.password, standing, profile };
     Ok(created("/users", app.hub.create_user(&session, user).await?))
@@ -168,6 +176,8 @@ struct ChangedUser {
     /// With none, the roles hold everywhere.
     #[serde(deserialize_with = "present")]
     domains: Option<Vec<String>>,
+    /// For an ADMIN.
+    team_admin: Option<bool>,
     /// Shuts them out of this tenant, with their keys and subscriptions, until it is `false` again.
     disabled: Option<bool>,
     /// For the operator. A change revokes the user's keys.
@@ -193,6 +203,7 @@ async fn change_user(
             .transpose()?
             .map(RoleChange::Replace),
         domains: new.domains.map(|domains| each("domains", &domains, Domain::parse)).transpose()?,
+        is_team_admin: new.team_admin,
         is_disabled: new.disabled,
         is_operator: new.operator,
     };

@@ -6,18 +6,20 @@ use axum::response::IntoResponse;
 use serde::Serialize;
 use twinward_hub::{HeaderChange, TwinWrite};
 use twinward_model::json::{self, Object};
-use twinward_model::{Domain, Header, Invalid, TwinRef};
+use twinward_model::{Domain, Header, Invalid, TenantName, TwinRef};
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
+use super::texts;
 use crate::http::{Answer, Router, Shared, Signed, Typed, no_content};
 
 pub(super) fn routes() -> Router {
     Router::new().routes(routes!(read_access_header, change_access_header))
 }
 
-/// What decides access to a twin, beside its types and scopes. Only the last three members can be changed.
+/// What decides access to a twin, beside its types and scopes. Only the last five members can be changed.
 #[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
 struct AccessHeader {
     id: String,
     uuid: String,
@@ -30,6 +32,10 @@ struct AccessHeader {
     acl: Option<String>,
     /// The UUID of the security group.
     group: Option<String>,
+    /// The names of the tenants whose members may read it.
+    guest_tenants: Vec<String>,
+    /// The UUIDs of the users who may read it, and do what their actors allow.
+    guest_users: Vec<String>,
 }
 
 /// Sets the field `name` of a header change, and tells whether there is such a field.
@@ -37,7 +43,17 @@ pub(crate) fn read_field(change: &mut HeaderChange, name: &str, value: &json::Js
     fn optional<Id: std::str::FromStr<Err = Invalid>>(value: &json::Json) -> Result<Option<Id>, Invalid> {
         (!value.is_null()).then(|| json::text(value)?.parse()).transpose()
     }
+    fn list<T>(value: &json::Json, parse: impl Fn(&str) -> Result<T, Invalid>) -> Result<Vec<T>, Invalid> {
+        let items = value.as_array().map(Vec::as_slice).or(value.is_null().then_some(&[]));
+        items
+            .ok_or_else(|| json::expected("an array", value))?
+            .iter()
+            .map(|item| parse(json::text(item)?))
+            .collect()
+    }
     match name {
+        "guestTenants" => change.guest_tenants = Some(list(value, TenantName::parse)?),
+        "guestUsers" => change.guest_users = Some(list(value, str::parse)?),
         "visibility" => change.is_visible = Some(Header::parse_visibility(value)?),
         "acl" => change.acl = Some(optional(value)?),
         "group" => change.group = Some(optional(value)?),
@@ -61,11 +77,13 @@ async fn read_access_header(Signed(session): Signed, State(app): Shared, Path(id
         visibility: header.visibility(),
         acl: header.acl.map(|acl| acl.to_string()),
         group: header.group.map(|group| group.to_string()),
+        guest_tenants: texts(header.guests.tenants()),
+        guest_users: texts(header.guests.users()),
     };
     Ok(Json(shown).into_response())
 }
 
-/// Change the `visibility`, `acl` or `group` of a twin; `null` removes the last two
+/// Change the `visibility`, `acl`, `group`, `guestTenants` or `guestUsers` of a twin; `null` removes all but the first
 #[utoipa::path(patch, path = "/twins/{id}/access", tag = "ACLs", params(("id" = String, Path, description = "The twin's id or UUID")),
     request_body = Object, responses((status = 204, description = "Changed")))]
 async fn change_access_header(
@@ -77,9 +95,11 @@ async fn change_access_header(
     let mut change = HeaderChange::default();
     for (name, value) in &fields {
         if !read_field(&mut change, name, value).map_err(|fault| fault.at(name))? {
-            return Err(Invalid::new("cannot be changed; only visibility, acl and group can")
-                .at(name)
-                .into());
+            return Err(Invalid::new(
+                "cannot be changed; only visibility, acl, group, guestTenants and guestUsers can",
+            )
+            .at(name)
+            .into());
         }
     }
     app.hub.write_twin(&session, TwinWrite::Header(TwinRef::parse(&id)?, change)).await?;

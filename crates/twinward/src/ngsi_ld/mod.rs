@@ -8,6 +8,7 @@ mod entities;
 mod events;
 mod exchange;
 mod filter;
+mod observers;
 mod permissions;
 mod query;
 mod query_body;
@@ -43,7 +44,7 @@ pub(crate) fn routes() -> Router {
         let answer = any(async move |_: Signed| unimplemented(part));
         api = api.route(&format!("/{part}"), answer.clone()).route(&format!("/{part}/{{*rest}}"), answer);
     }
-    Router::new().nest("/ngsi-ld/v1", api).merge(events::routes())
+    Router::new().nest("/ngsi-ld/v1", api).merge(events::routes()).merge(observers::routes())
 }
 
 fn unimplemented(part: &str) -> Problem {

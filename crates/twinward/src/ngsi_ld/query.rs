@@ -1,7 +1,7 @@
 //! Reading entities: one by id, or many by a query sent with GET or POST.
 
 use axum::extract::{Path, State};
-use twinward_hub::{Query, Reader};
+use twinward_hub::{Page, Paging, Query, Reader};
 use twinward_model::context::Context;
 use twinward_model::json::Json;
 use twinward_model::query::{EntitySelector, TypeSelection};
@@ -19,7 +19,7 @@ use crate::http::{
     page_headers, paging, parameters,
 };
 
-const REPRESENTATIONS: &[&str] = &[JSON, JSON_LD, GEO_JSON];
+pub(super) const REPRESENTATIONS: &[&str] = &[JSON, JSON_LD, GEO_JSON];
 
 pub(super) const LOCAL: &[Parameter] = &[("local", "Accepted; every operation is local")];
 pub(super) const ONE_ENTITY: &[Parameter] =
@@ -126,9 +126,17 @@ fn answer(
         order: order(params, context)?,
         paging: paging(params)?,
     };
-    let page = reader.query(&query)?;
-    let headers = page_headers(in_url, query.paging, &page, reply.media_type);
-    with_headers(send_all(reply, &Renderer::new(&shape, context, reader), page.items), &headers)
+    send_page(reply, (&shape, reader), (in_url, query.paging), reader.query(&query)?)
+}
+
+pub(super) fn send_page(
+    reply: &Reply,
+    (shape, reader): (&Shape, &Reader),
+    (in_url, paging): (&Values, Paging),
+    page: Page<View>,
+) -> Answer {
+    let headers = page_headers(in_url, paging, &page, reply.media_type);
+    with_headers(send_all(reply, &Renderer::new(shape, &reply.context.terms, reader), page.items), &headers)
 }
 
 fn send_all<'a>(reply: &'a Reply, renderer: &'a Renderer<'a>, views: Vec<View>) -> Answer {
