@@ -11,7 +11,7 @@ impl Hub {
     /// Creates a role, to which everything is denied.
     pub async fn create_role(&self, session: &Session, role: Role, description: String) -> Result<(), Error> {
         self.write(session, move |scene| {
-            scene.access.may(Resource::Role, Action::Create)?;
+            scene.access.may_create_role()?;
             check_text("description", Some(&description))?;
             if scene.tenant.rules.roles.has(&role) {
                 return Err(Error::AlreadyExists(format!("the role {role} exists")));

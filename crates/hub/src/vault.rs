@@ -36,7 +36,7 @@ impl Vault {
         let fault = |cause: &str| OpenError::SecretKey(key_file.to_owned(), cause.to_owned());
         let secret = store.records()?.into_iter().filter(|record| holds_secrets(&record.key.kind));
         let (sealed, bare): (Vec<_>, Vec<_>) = secret.partition(|record| envelope(record).is_some());
-        let text = match std::fs::read_to_string(key_file) {
+        let text = match std::fs::read(key_file) {
             Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(fault(&error.to_string())),
             Err(_) if !sealed.is_empty() => {
                 return Err(fault("it is missing, and the database's secrets are encrypted with it"));
@@ -46,9 +46,9 @@ impl Vault {
                 write_durably(key_file, &text).map_err(|error| fault(&error.to_string()))?;
                 text
             }
-            Ok(text) => text,
+            Ok(bytes) => twinward_model::decode_text(&bytes).into_owned(),
         };
-        let bytes = BASE64.decode(text.trim_start_matches('\u{feff}').trim()).unwrap_or_default();
+        let bytes = BASE64.decode(text.trim()).unwrap_or_default();
         let key = RandomizedNonceKey::new(&AES_256_GCM, &bytes);
         let mut vault = Self { store, key: key.map_err(|_| fault("it must hold 32 bytes in Base64"))? };
         if sealed.into_iter().next().is_some_and(|record| vault.unseal(record).is_err()) {

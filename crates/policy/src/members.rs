@@ -91,6 +91,21 @@ impl Access<'_> {
         self.outranks(after)
     }
 
+    /// Whether the caller may delete a member whose provider would bring them straight back, holding `returning`.
+    pub fn may_readmit(&self, returning: &Standing) -> Result<(), Refusal> {
+        self.outranks(returning).map_err(|_| {
+            Refusal::Wider(
+                "their provider would bring this user back with more than you hold; disable them instead",
+            )
+        })
+    }
+
+    /// Whether the caller may create a role.
+    pub fn may_create_role(&self) -> Result<(), Refusal> {
+        self.may(Resource::Role, Action::Create)?;
+        self.may_give()
+    }
+
     /// Whether the caller may disable or enable the member.
     pub fn may_disable(&self, member: &Member) -> Result<(), Refusal> {
         self.may_on_member(Resource::User, Action::Update, member)?;

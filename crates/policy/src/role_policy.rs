@@ -65,10 +65,15 @@ impl RolePolicy {
         )))
     }
 
-    /// The role that a provider means by this name. The case counts: a realm's own `admin` is not our ADMIN.
-    pub fn claimed(&self, name: &str) -> Option<Role> {
+    /// The role that has exactly this name. The case counts: a realm's own `admin` is not our ADMIN.
+    pub fn spelled(&self, name: &str) -> Option<Role> {
         let is_exact = |role: &Role| role.as_str() == name || role.stellio_name() == Some(name);
-        Role::parse(name).ok().filter(|role| is_exact(role) && self.has(role) && !role.is_team_role())
+        Role::parse(name).ok().filter(|role| is_exact(role) && self.has(role))
+    }
+
+    /// The role that a provider gives by this name. No provider puts anyone in a team.
+    pub fn claimed(&self, name: &str) -> Option<Role> {
+        self.spelled(name).filter(|role| !role.is_team_role())
     }
 
     /// The cell of one role. ADMIN is not in the table: it has everything.

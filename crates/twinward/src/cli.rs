@@ -5,13 +5,13 @@ use std::num::NonZeroU32;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Context, bail};
+use anyhow::{Context, bail, ensure};
 use axum::http::HeaderValue;
 use clap::builder::{BoolishValueParser, NonEmptyStringValueParser};
 use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueEnum};
 use ipnet::IpNet;
 use twinward_hub::{Reachable, Secret, Settings};
-use twinward_model::{Iri, TenantName, quote};
+use twinward_model::{Iri, TenantName, decode_text, quote};
 
 /// A digital-twin store that gives each caller only their part.
 #[derive(Debug, Parser)]
@@ -213,6 +213,11 @@ pub(crate) fn password_from(variable: &str) -> anyhow::Result<Option<Secret>> {
     password.transpose().ok().with_context(|| format!("{variable} is not UTF-8"))
 }
 
+pub(crate) fn read_text(path: &Path) -> anyhow::Result<String> {
+    let bytes = std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
+    Ok(decode_text(&bytes).into_owned())
+}
+
 /// Exits the process for `--help` and for a usage error.
 pub(crate) fn parse() -> anyhow::Result<Command> {
     let command = Command::parse();
@@ -225,7 +230,9 @@ pub(crate) fn parse() -> anyhow::Result<Command> {
 
 /// Makes the file's values the flags' defaults, so that they are checked by the same parsers.
 fn with_defaults_from(path: &Path) -> anyhow::Result<clap::Command> {
-    let settings: toml::Table = std::fs::read_to_string(path)?.parse()?;
+    let text = read_text(path)?;
+    ensure!(!text.contains(char::REPLACEMENT_CHARACTER), "it is neither UTF-8 nor UTF-16");
+    let settings: toml::Table = text.parse()?;
     let known = Serve::augment_args(clap::Command::default());
     let mut command = Command::command();
     for (key, value) in settings {

@@ -76,8 +76,8 @@ impl Certificate {
 
     /// The one certificate in a file, which must be that of an authority and not have expired.
     fn of_pem(pem: &[u8]) -> Result<Self, Invalid> {
-        let pem = pem.strip_prefix("\u{feff}".as_bytes()).unwrap_or(pem);
-        let mut all = CertificateDer::pem_slice_iter(pem).filter(|_| pem.len() <= PEM_BYTES);
+        let pem = twinward_model::decode_text(pem);
+        let mut all = CertificateDer::pem_slice_iter(pem.as_bytes()).filter(|_| pem.len() <= PEM_BYTES);
         let only = all.next().and_then(Result::ok).filter(|_| all.next().is_none());
         match only.and_then(Self::of_der) {
             None => Err(Invalid::new("expected one X.509 certificate in PEM, with a common name")),
@@ -113,6 +113,14 @@ impl Federation {
         }
         peer_name(&certificate.info.name)?;
         Ok(BASE64.encode(certificate.der))
+    }
+
+    /// Whether the chain passes through this deployment's identity key, under whatever name.
+    pub(super) fn is_in(&self, chain: &[String]) -> bool {
+        let Some(Ok(own)) = self.identity_key.as_ref().map(key_pair) else { return false };
+        let mut certificates =
+            chain.iter().filter_map(|it| Certificate::of_der(BASE64.decode(it).ok()?.into()));
+        certificates.any(|certificate| certificate.public_key == own.subject_public_key_info())
     }
 
     pub(super) fn own_name(&self) -> Option<String> {

@@ -36,7 +36,7 @@ impl Federation {
             key.ok_or(Error::Unauthenticated("the key in its certificate did not sign that access key"))?;
         let own_name = self.own_name();
         // Ours, from a signing key that was withdrawn.
-        if own_name.as_ref() == Some(&peer.name) {
+        if own_name.as_ref() == Some(&peer.name) || self.is_in(chain) {
             return Ok(None);
         }
         if key.aud.is_some() && key.aud != own_name {

@@ -8,7 +8,7 @@ use twinward_model::{Invalid, Timestamp};
 
 /// Seconds by which another machine's clock may differ from ours.
 pub(crate) const CLOCK_SKEW: i64 = 60;
-const TOKEN_BYTES: usize = 64 << 10;
+pub(super) const TOKEN_BYTES: usize = 64 << 10;
 const SHORTEST_RSA_BYTES: usize = 256;
 
 /// A token whose signature has not been checked. It tells only what is needed to find the key.

@@ -145,7 +145,7 @@ impl Keys {
         self.verifiers.iter().find(|(key, _)| key.id == *id).map(|(_, verifier)| verifier)
     }
 
-    /// The id of the user with this login, whether or not there is one.
+    /// The id of the first user with this login.
     pub(crate) fn user_id(&self, login: &str) -> UserId {
         UserId(derive_id(&self.user_ids, login.to_lowercase().as_bytes()))
     }

@@ -6,6 +6,7 @@ use twinward_model::{ActorId, Domain, Invalid};
 use twinward_policy::{KeyLimits, KeyScope};
 
 use super::claims::{ACCESS_KEY, Claims};
+use super::jwt::TOKEN_BYTES;
 use super::keys::ISSUER;
 use crate::federation::peer_name;
 use crate::reader::Scene;
@@ -108,6 +109,13 @@ impl Hub {
             signers: earlier_signers.cloned().collect(),
             limits,
         };
-        keys.sign(ACCESS_KEY, chain, &claims)
+        let key = keys.sign(ACCESS_KEY, chain, &claims)?;
+        if key.expose().len() > TOKEN_BYTES {
+            return Err(Invalid::new(format!(
+                "the key would be longer than {TOKEN_BYTES} bytes; use fewer or shorter domains"
+            ))
+            .into());
+        }
+        Ok(key)
     }
 }

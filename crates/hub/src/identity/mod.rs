@@ -95,7 +95,7 @@ impl Hub {
         address: IpAddr,
     ) -> Result<Arc<User>, Error> {
         let state = self.current.load_full();
-        let id = state.keys.user_id(login);
+        let id = state.id_of_login(login);
         self.passwords.verify(id, state.users.get(&id).cloned(), password, address).await
     }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use twinward_model::{GroupId, TenantName, Timestamp, UserId};
-use twinward_policy::{Role, Standing, Subject};
+use twinward_policy::{Standing, Subject};
 use uuid::Uuid;
 
 use super::{Identity, Provider};
@@ -22,8 +22,11 @@ pub(crate) struct Link {
     pub(crate) subject: String,
     /// What the newest token said. Keys and subscriptions, which bring no token, go by this.
     pub(crate) attestation: Attestation,
-    /// The `iat` of the first token that said so. An older one changes nothing.
+    /// The `iat` of that token. An older one changes nothing.
     attested_at: i64,
+    /// Whether it was read from claims that the provider is no longer registered with.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    is_stale: bool,
 }
 
 /// The roles and groups that a token gives.
@@ -50,7 +53,7 @@ impl Tenant {
             Some(id) => state.users.contains_key(&UserId(id)) || self.groups.contains_key(&GroupId(id)),
             None => {
                 [Subject::AUTHENTICATED, Subject::PUBLIC].contains(&subject)
-                    || Role::parse(name).is_ok_and(|role| self.rules.roles.has(&role))
+                    || self.rules.roles.spelled(name).is_some()
             }
         };
         (!is_taken).then_some(subject)
@@ -58,7 +61,7 @@ impl Tenant {
 }
 
 impl Hub {
-    /// The session of a provider's user. It writes only if the token says something new.
+    /// The session of a provider's user. It writes only for a token that is new.
     pub(crate) async fn admit(&self, identity: impl Into<Arc<Identity>>) -> Result<Session, Error> {
         let identity = identity.into();
         let (user, changes) = identity.admission(&self.current.load(), clock::now())?;
@@ -93,10 +96,10 @@ impl Identity {
     pub(crate) fn account<'s>(&self, state: &'s State) -> Option<&'s Arc<User>> {
         state.linked_user(self.provider.id, &self.subject).or_else(|| {
             let email = self.verified_email().filter(|_| self.provider.settings.links_by_email)?;
-            let user = state.users.get(&state.keys.user_id(email))?;
+            let user = state.users.get(&state.id_of_login(email))?;
             // A second subject with the same email is another person, to whom the address has passed.
             let is_free =
-                !user.is_operator && !user.is_self_named && !user.links.contains_key(&self.provider.id);
+                !user.is_operator && !user.is_unvouched && !user.links.contains_key(&self.provider.id);
             (is_free && user.memberships.contains_key(&self.provider.tenant)).then_some(user)
         })
     }
@@ -115,21 +118,23 @@ impl Identity {
     pub(crate) fn recording(&self, state: &State, mut user: Arc<User>) -> (Arc<User>, Vec<Change>) {
         let (provider, issued) = (&self.provider, self.validity.issued);
         let link = user.links.get(&provider.id);
-        let is_newest = link.is_none_or(|link| link.attested_at <= issued);
+        let is_newest = link.is_none_or(|link| link.attested_at <= issued || link.is_stale);
         // A token that leaves a name out, as access tokens often do, does not erase it.
         let mut names =
             (self.login.clone().unwrap_or_else(|| user.login.clone()), self.profile.or(&user.profile));
         if user.password_hash.is_some() {
             names = (user.login.clone(), user.profile.or(&self.profile));
         }
-        let is_news = link.is_none_or(|link| link.attestation != self.attestation)
-            || (&names.0, &names.1) != (&user.login, &user.profile);
+        let is_news = link.is_none_or(|link| {
+            link.attestation != self.attestation || link.attested_at < issued || link.is_stale
+        }) || (&names.0, &names.1) != (&user.login, &user.profile);
         let mut changes = Vec::new();
         if is_newest && is_news {
             let link = Link {
                 subject: self.subject.clone(),
                 attestation: self.attestation.clone(),
-                attested_at: issued,
+                attested_at: link.map_or(issued, |link| link.attested_at.max(issued)),
+                is_stale: false,
             };
             let changed = Arc::make_mut(&mut user);
             changed.links.insert(provider.id, link);
@@ -154,7 +159,13 @@ impl User {
         state: &'a State,
         provider: Uuid,
     ) -> Result<(&'a Provider, &'a Link), Error> {
-        Ok((state.enabled_provider(provider)?, self.links.get(&provider).ok_or(REVOKED)?))
+        let (provider, link) = (state.enabled_provider(provider)?, self.links.get(&provider).ok_or(REVOKED)?);
+        if link.is_stale {
+            return Err(Error::Unauthenticated(
+                "the identity provider's claims have changed; sign in there again",
+            ));
+        }
+        Ok((provider, link))
     }
 
     pub(crate) fn links_in<'u>(
@@ -181,6 +192,15 @@ impl User {
 impl State {
     pub(crate) fn linked_user(&self, provider: Uuid, subject: &str) -> Option<&Arc<User>> {
         self.users.get(self.linked.get(&(provider, subject.to_owned()))?)
+    }
+
+    /// Suspends the keys and subscriptions of a provider's users, each until their next token.
+    pub(super) fn outdating(&self, provider: Uuid) -> impl Iterator<Item = Change> {
+        self.users.values().filter(move |user| user.links.contains_key(&provider)).map(move |user| {
+            let mut user = User::clone(user);
+            user.links.entry(provider).and_modify(|link| link.is_stale = true);
+            user.put()
+        })
     }
 
     /// Takes a provider out of the accounts that also have a password.

@@ -171,7 +171,7 @@ impl Provider {
         Ok(derive_id(&self.key.hmac_key()?, format!("{kind} {name}").as_bytes()))
     }
 
-    fn user_id(&self, subject: &str) -> Result<UserId, Error> {
+    pub(crate) fn user_id(&self, subject: &str) -> Result<UserId, Error> {
         self.id_of("user", subject).map(UserId)
     }
 }
@@ -218,13 +218,14 @@ impl Hub {
     ) -> Result<(), Error> {
         self.write(session, move |scene| {
             let old = scene.provider(id)?;
-            Ok((
-                (),
-                vec![scene.put_provider(Provider {
-                    settings: revise(old.settings.clone()),
-                    ..Provider::clone(old)
-                })?],
-            ))
+            let settings = revise(old.settings.clone());
+            let reads_otherwise = (&settings.role_claims, &settings.group_claims)
+                != (&old.settings.role_claims, &old.settings.group_claims);
+            let mut changes = vec![scene.put_provider(Provider { settings, ..Provider::clone(old) })?];
+            if reads_otherwise {
+                changes.extend(scene.state.outdating(id));
+            }
+            Ok(((), changes))
         })
         .await
     }

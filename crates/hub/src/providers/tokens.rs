@@ -106,6 +106,10 @@ impl Identity {
         now: Timestamp,
     ) -> Result<Self, Error> {
         let validity = Validity::of(claims, now).map_err(Error::Unauthenticated)?;
+        // Without it, nothing tells a token from before a revocation from one after.
+        if !claims.contains_key("iat") {
+            return Err(Error::Unauthenticated("the token has no time of issue"));
+        }
         let text = |name: &str| {
             claims
                 .get(name)?

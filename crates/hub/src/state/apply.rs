@@ -24,6 +24,7 @@ impl State {
             Change::SetService(id, service) => _ = set(&mut self.services, id, service),
             Change::PutUser(user) => self.put_user(user),
             Change::EraseUser(id) => self.erase_user(id),
+            Change::RetireId(id) => _ = self.retired_ids.insert(id),
             Change::Revoke { key, until } => _ = self.revoked.insert(key, until),
             Change::ForgetRevocation(key) => _ = self.revoked.remove(&key),
             Change::In(tenant, change) => {

@@ -25,6 +25,7 @@ pub(super) mod kind {
     pub(in crate::state) const SECRETS: &str = "secrets";
     pub(in crate::state) const TENANT: &str = "tenant";
     pub(in crate::state) const USER: &str = "user";
+    pub(in crate::state) const RETIRED_ID: &str = "retired-id";
     pub(in crate::state) const REVOCATION: &str = "revocation";
     pub(in crate::state) const GROUP: &str = "group";
     pub(in crate::state) const PERMISSION: &str = "permission";
@@ -71,6 +72,7 @@ pub(crate) enum Change {
     SetService(Uuid, Option<Arc<Service>>),
     PutUser(Arc<User>),
     EraseUser(UserId),
+    RetireId(UserId),
     Revoke {
         key: String,
         until: Timestamp,
@@ -150,6 +152,7 @@ impl Change {
             Self::SetService(id, it) => set(key(kind::SERVICE, id), body(it)?),
             Self::PutUser(user) => put(key(kind::USER, &user.id), user)?,
             Self::EraseUser(id) => Write::EraseRecord(key(kind::USER, id)),
+            Self::RetireId(id) => put(key(kind::RETIRED_ID, id), &())?,
             Self::Revoke { key: id, until } => put(key(kind::REVOCATION, id), until)?,
             Self::ForgetRevocation(id) => Write::EraseRecord(key(kind::REVOCATION, id)),
             Self::OnDisk(write) => write.clone(),

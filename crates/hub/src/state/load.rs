@@ -52,6 +52,7 @@ fn decode(Record { key, body }: &Record) -> Result<Change, Box<dyn std::error::E
         (None, kind::TYPE) => Change::SetType(key.id.parse()?, from_str(body)?),
         (None, kind::SERVICE) => Change::SetService(key.id.parse()?, from_str(body)?),
         (None, kind::USER) => Change::PutUser(from_str(body)?),
+        (None, kind::RETIRED_ID) => Change::RetireId(key.id.parse()?),
         (None, kind::REVOCATION) => Change::Revoke { key: key.id.clone(), until: from_str(body)? },
         (Some(tenant), kind::GROUP) => Change::In(tenant, TenantChange::PutGroup(from_str(body)?)),
         (Some(tenant), kind::PERMISSION) => Change::In(tenant, TenantChange::PutPermission(from_str(body)?)),

@@ -44,6 +44,8 @@ pub(crate) struct State {
     pub(crate) federation: Arc<Federation>,
     pub(crate) providers: OrdMap<Uuid, Arc<Provider>>,
     pub(crate) users: OrdMap<UserId, Arc<User>>,
+    /// The ids of deleted users who had a password.
+    retired_ids: OrdSet<UserId>,
     /// The user that each subject of each provider is.
     pub(crate) linked: OrdMap<(Uuid, String), UserId>,
     /// By the id that a provider's subject derives, the time up to which its tokens are revoked.
@@ -86,6 +88,7 @@ impl State {
             federation: Arc::default(),
             providers: OrdMap::new(),
             users: OrdMap::new(),
+            retired_ids: OrdSet::new(),
             linked: OrdMap::new(),
             cutoffs: OrdMap::new(),
             admins: OrdSet::new(),
@@ -96,6 +99,17 @@ impl State {
             latest: Timestamp::default(),
             access_revision: 0,
         }
+    }
+
+    /// The id of the user with this login, whether or not there is one.
+    ///
+    /// A login that is used again gets another, because ACLs may still name the old one.
+    pub(crate) fn id_of_login(&self, login: &str) -> UserId {
+        let mut id = self.keys.user_id(login);
+        while self.retired_ids.contains(&id) {
+            id = self.keys.user_id(&format!("after {id}"));
+        }
+        id
     }
 
     pub(crate) fn tenant(&self, name: &TenantName) -> Result<&Arc<Tenant>, Error> {

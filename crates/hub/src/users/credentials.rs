@@ -69,7 +69,7 @@ impl Hub {
     ) -> Result<(), Error> {
         let (login, password_hash) = (login.to_owned(), Some(self.passwords.hash(password).await?));
         let reset = move |state: &State, now| {
-            let user = state.users.get(&state.keys.user_id(&login));
+            let user = state.users.get(&state.id_of_login(&login));
             let user =
                 user.ok_or_else(|| Error::not_found("user with a password and the login", quote(&login)))?;
             let mut user = User { password_hash, ..User::clone(user) };

@@ -3,7 +3,7 @@
 use twinward_model::{Guest, Header, Invalid, Twin, UserId, quote};
 use twinward_policy::{Action, Resource, Selector, Standing, Subject};
 
-use super::User;
+use super::{Membership, User};
 use crate::reader::Scene;
 use crate::state::Change;
 use crate::writer::Decided;
@@ -34,20 +34,28 @@ impl Hub {
         heir: Option<UserId>,
     ) -> Result<(), Error> {
         self.write(session, move |scene| match who {
-            Departing::User(id) => scene.delete_user(id, heir),
+            Departing::User(id) => scene.delete_user(id, heir).map(|((), changes)| (Ok(()), changes)),
             Departing::Identity { issuer, subject } => {
                 scene.access.may(Resource::User, Action::Delete)?;
                 let missing = || Error::not_found("user with that issuer and the subject", quote(&subject));
                 let provider = scene.state.providers_of(&issuer).find(|it| it.tenant == *scene.tenant_name());
-                let user = provider.and_then(|provider| scene.state.linked_user(provider.id, &subject));
-                // The id of someone whom the caller cannot see is not theirs to learn.
-                scene.delete_user(user.ok_or_else(missing)?.id, heir).map_err(|error| match error {
-                    Error::NotFound(_) => missing(),
-                    other => other,
-                })
+                let provider = provider.ok_or_else(missing)?;
+                match scene
+                    .state
+                    .linked_user(provider.id, &subject)
+                    .map(|user| scene.delete_user(user.id, heir))
+                {
+                    // They have not come yet, but they may hold a token.
+                    None if scene.access.may_govern().is_ok() => {
+                        Ok((Err(missing()), vec![Change::CutOff(provider.user_id(&subject)?, scene.now)]))
+                    }
+                    // The id of someone whom the caller cannot see is not theirs to learn.
+                    None | Some(Err(Error::NotFound(_))) => Err(missing()),
+                    Some(deletion) => deletion.map(|((), changes)| (Ok(()), changes)),
+                }
             }
         })
-        .await
+        .await?
     }
 }
 
@@ -57,6 +65,13 @@ impl Scene<'_> {
         if user.is_operator {
             self.spares_an_operator(user)?;
             return Err(Error::Conflict("an operator cannot be deleted; set `operator` to false first"));
+        }
+        for (provider, link) in self.links_of(user) {
+            if self.state.providers.get(provider).is_some_and(|it| !it.settings.requires_invitation) {
+                let returning =
+                    Membership::new(Standing::default()).standing_with([&link.attestation], self.tenant);
+                self.access.may_readmit(&returning)?;
+            }
         }
         let mut changes = self.bequeath(user, named_heir)?;
         for name in self
@@ -79,6 +94,9 @@ impl Scene<'_> {
         rest.memberships.remove(self.tenant_name());
         self.links_of(user).for_each(|(provider, _)| _ = rest.links.remove(provider));
         let home = Some(&rest.home).filter(|home| rest.memberships.contains_key(*home));
+        changes.extend(
+            (rest.memberships.is_empty() && user.password_hash.is_some()).then_some(Change::RetireId(id)),
+        );
         changes.push(match home.or(rest.memberships.keys().next()).cloned() {
             Some(home) => User { home, ..rest }.put(),
             None => Change::EraseUser(id),

@@ -66,7 +66,18 @@ impl Hub {
                 Membership::new(new.standing),
                 scene.now,
             );
-            Ok((id, vec![User { password_hash, profile: new.profile, ..user }.put()]))
+            Ok((
+                id,
+                vec![
+                    User {
+                        password_hash,
+                        profile: new.profile,
+                        is_unvouched: !scene.caller.is_admin(),
+                        ..user
+                    }
+                    .put(),
+                ],
+            ))
         })
         .await
     }
@@ -174,7 +185,7 @@ impl<'a> Scene<'a> {
         self.access.may(Resource::User, Action::Create)?;
         check_standing(&new.standing, self.tenant)?;
         self.access.may_enrol(&new.standing)?;
-        let id = self.state.keys.user_id(&new.login);
+        let id = self.state.id_of_login(&new.login);
         if self.state.users.contains_key(&id) {
             return Err(Error::AlreadyExists(format!("the login {} is taken", quote(&new.login))));
         }

@@ -40,8 +40,8 @@ pub(crate) struct User {
     /// Unique only among the users who have a password. A provider's user shows the name that it gives them.
     pub(crate) login: String,
     pub(crate) password_hash: Option<Secret>,
-    /// Every key rests on this, so replacing it revokes them all. It also keeps the keys of a deleted
-    /// user from working for a new user with the same login, and hence the same id.
+    /// Every key rests on this, so replacing it revokes them all. It also keeps the keys of a provider's
+    /// deleted user from working when they return, with the same id.
     pub(crate) key_epoch: Uuid,
     pub(crate) is_operator: bool,
     /// Whether they once were, and so may own things in any tenant.
@@ -55,9 +55,9 @@ pub(crate) struct User {
     /// Who they are at each provider through which they sign in, by its id.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub(crate) links: BTreeMap<Uuid, Link>,
-    /// Whether they chose their own login, so that nobody vouches for it being their email.
+    /// Whether they came into some tenant without its ADMIN, who alone vouches for a login being its user's email.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    pub(crate) is_self_named: bool,
+    pub(crate) is_unvouched: bool,
 }
 
 /// What a tenant has given to one of its members.
@@ -106,7 +106,7 @@ impl User {
             profile: Profile::default(),
             created_at: now,
             links: BTreeMap::new(),
-            is_self_named: false,
+            is_unvouched: false,
         }
     }
 

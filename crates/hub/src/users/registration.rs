@@ -11,7 +11,7 @@ use crate::identity::{ISSUER, REVOKED, Unverified};
 use crate::providers::Identity;
 use crate::state::{Change, State, TenantChange};
 use crate::writer::Decided;
-use crate::{Credential, Error, Hub, Secret, Settings, clock};
+use crate::{Credential, Error, Hub, Secret, Session, Settings, clock};
 
 /// What a newcomer sends, beside any credential that they have.
 #[derive(Debug, Clone, Default)]
@@ -211,7 +211,7 @@ impl Offer {
 
     fn id_for(&self, state: &State, login: &str) -> Result<UserId, Error> {
         self.check_email(Some(login))?;
-        let id = state.keys.user_id(login);
+        let id = state.id_of_login(login);
         if state.users.contains_key(&id) {
             let advice = "if it is yours, register again with its password in the Authorization header";
             return Err(Error::AlreadyExists(format!("the login {} is taken; {advice}", quote(login))));
@@ -223,13 +223,20 @@ impl Offer {
         let already = || Error::AlreadyExists("you are a member of that tenant already".to_owned());
         let offered = self.standing.clone();
         let or_user = Membership::new(offered.clone().unwrap_or_else(|| Standing::of(Role::USER)));
+        let by_admin = |invitation: &Arc<Invitation>| {
+            let issuer = Session::under(invitation.mandate.clone(), invitation.tenant.clone());
+            issuer.caller(state, now).is_ok_and(|caller| caller.is_admin())
+        };
+        let is_unvouched = !self.invitation.as_ref().is_some_and(by_admin);
         let is_founding = self.invitation.as_ref().is_some_and(|invitation| invitation.is_for_founder);
         let founding = is_founding.then(|| state.founding(self.tenant.clone())).transpose()?;
         let (id, mut changes) = match applicant {
             Applicant::New { login, password_hash, profile } => {
                 let user = User::new(self.id_for(state, &login)?, login, self.tenant.clone(), or_user, now);
-                let (password_hash, is_self_named) = (Some(password_hash), self.invitation.is_none());
-                (user.id, vec![User { password_hash, profile, is_self_named, ..user }.put()])
+                (
+                    user.id,
+                    vec![User { password_hash: Some(password_hash), profile, is_unvouched, ..user }.put()],
+                )
             }
             Applicant::Known(checked) => {
                 let user =
@@ -239,6 +246,7 @@ impl Offer {
                 if user.is_operator || user.memberships.insert(self.tenant.clone(), or_user).is_some() {
                     return Err(already());
                 }
+                user.is_unvouched |= is_unvouched;
                 user.check_one_side()?;
                 (user.id, vec![user.put()])
             }

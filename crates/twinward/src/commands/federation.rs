@@ -7,7 +7,7 @@ use std::path::Path;
 use anyhow::{Context, ensure};
 use twinward_hub::Federator;
 
-use crate::cli::Federation;
+use crate::cli::{Federation, read_text};
 
 const KEY_FILE: &str = "federator.key";
 const CERTIFICATE_FILE: &str = "federator.pem";
@@ -25,19 +25,13 @@ pub(crate) fn run(command: &Federation) -> anyhow::Result<()> {
         }
         Federation::Issue { root, name, public_key, days } => {
             let federator = Federator {
-                key: read(&root.join(KEY_FILE))?.into(),
-                certificate: read(&root.join(CERTIFICATE_FILE))?,
+                key: read_text(&root.join(KEY_FILE))?.into(),
+                certificate: read_text(&root.join(CERTIFICATE_FILE))?,
             };
-            print!("{}", federator.certify(name, &read(public_key)?, *days)?);
+            print!("{}", federator.certify(name, &read_text(public_key)?, *days)?);
         }
     }
     Ok(())
-}
-
-/// A shell on Windows saves what it redirects as UTF-16.
-fn read(path: &Path) -> anyhow::Result<String> {
-    let bytes = fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
-    Ok(encoding_rs::UTF_8.decode(&bytes).0.into_owned())
 }
 
 #[cfg_attr(not(unix), expect(unused_variables, reason = "only Unix has modes"))]

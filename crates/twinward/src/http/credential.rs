@@ -28,7 +28,9 @@ impl FromRequestParts<Arc<App>> for Signed {
     async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Self, Problem> {
         let Visitor { credential, tenant, address } = Visitor::read(parts, app)?;
         let is_password = matches!(credential, Credential::Password(..));
-        let session = app.hub.sign_in(credential, tenant, address).await?;
+        let session = app.hub.sign_in(credential, tenant, address).await;
+        let session =
+            session.map_err(|refusal| app.admission.admit(Sender::at(address)).err().unwrap_or(refusal))?;
         let sender = session
             .user()
             .map_or(Sender::at(address), if is_password { Sender::Password } else { Sender::Bearer });

@@ -17,6 +17,8 @@ use tokio_rustls::rustls::pki_types::pem::PemObject;
 use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio_rustls::server::TlsStream;
 
+use crate::cli::read_text;
+
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// A certificate chain and its key, from two PEM files.
@@ -46,13 +48,22 @@ impl Certificate {
 }
 
 fn configure([chain, key]: &[PathBuf; 2]) -> anyhow::Result<ServerConfig> {
-    let certificates = CertificateDer::pem_file_iter(chain).and_then(Iterator::collect::<Result<Vec<_>, _>>);
+    let (chain_text, key_text) =
+        (read_text(chain).context("--tls-cert")?, read_text(key).context("--tls-key")?);
+    anyhow::ensure!(
+        !key_text.contains("ENCRYPTED"),
+        "--tls-key: {} has a passphrase; `openssl pkey` removes it",
+        key.display()
+    );
+    let certificates = CertificateDer::pem_slice_iter(chain_text.as_bytes()).collect::<Result<Vec<_>, _>>();
     let certificates =
         certificates.with_context(|| format!("--tls-cert: cannot read {}", chain.display()))?;
     anyhow::ensure!(!certificates.is_empty(), "--tls-cert: {} holds no certificate in PEM", chain.display());
-    let private = PrivateKeyDer::from_pem_file(key);
+    let private = PrivateKeyDer::from_pem_slice(key_text.as_bytes());
     let private = private
         .with_context(|| format!("--tls-key: cannot read a private key in PEM from {}", key.display()))?;
+    aws_lc_rs::sign::any_supported_type(&private)
+        .context("--tls-key is not RSA of 2048 bits or more, ECDSA or Ed25519")?;
     let builder = ServerConfig::builder_with_provider(Arc::new(aws_lc_rs::default_provider()));
     let config = builder
         .with_safe_default_protocol_versions()?

@@ -5,13 +5,13 @@ use std::path::Path;
 
 use serde_json::json;
 
-use crate::support::{Client, PASSWORD, Server, eventually, failure, twinward};
+use crate::support::{Client, PASSWORD, Server, eventually, failure, twinward, utf16};
 
 /// Writes a new self-signed certificate and its key, and returns the certificate.
 fn issue(folder: &Path) -> String {
     let issued = rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap();
-    std::fs::write(folder.join("cert.pem"), issued.cert.pem()).unwrap();
-    std::fs::write(folder.join("key.pem"), issued.signing_key.serialize_pem()).unwrap();
+    std::fs::write(folder.join("cert.pem"), format!("\u{feff}{}", issued.cert.pem())).unwrap();
+    std::fs::write(folder.join("key.pem"), utf16(&issued.signing_key.serialize_pem())).unwrap();
     issued.cert.pem()
 }
 
@@ -81,6 +81,7 @@ fn each_caller_has_an_allowance_that_more_keys_do_not_raise() {
     assert!((5..10).contains(&served), "{served}");
     assert!(refusal.fails(429, "too many requests").header("Retry-After").parse::<u8>().unwrap() >= 1);
     bo.get("/auth/me").is(200);
+    assert!((0..200).any(|_| ann.bearer("a guess").get("/auth/me").status == 429));
     ann.get("/auth/me").is(200);
     eventually("the allowance grows back", || second.get("/auth/me").status == 200);
 }

@@ -5,7 +5,7 @@ use std::process::Command;
 
 use serde_json::json;
 
-use crate::support::{AUTHENTICATED, PUBLIC, Server, failure, part, rule, twinward};
+use crate::support::{AUTHENTICATED, PUBLIC, Server, failure, part, rule, twinward, utf16};
 
 struct Federator(tempfile::TempDir);
 
@@ -35,7 +35,10 @@ impl Federator {
         .unwrap();
         let issued =
             self.command("issue", name).arg("--public-key").arg(self.file("peer.pem")).output().unwrap();
-        server.admin().send("PUT", "/federation/certificate", issued.stdout.clone()).is(204);
+        server
+            .admin()
+            .send("PUT", "/federation/certificate", utf16(str::from_utf8(&issued.stdout).unwrap()))
+            .is(204);
         issued.stdout
     }
 
@@ -145,4 +148,18 @@ fn a_certificate_vouches_only_for_its_own_key_and_only_from_a_trusted_root() {
         .fails(400, "not for this deployment");
     host.admin().send("POST", "/federation/federators", certificate).fails(400, "not a federator's root");
     assert!(failure(&mut federator.command("init", "Again")).contains("already holds a federator"));
+}
+
+#[test]
+fn a_key_of_a_withdrawn_signing_key_does_not_come_back_as_a_foreigner() {
+    let (federator, server) = (Federator::new(), Server::start());
+    let admin = server.admin();
+    federator.certify(&server, "here.test");
+    federator.be_trusted_by(&server);
+    admin.patch("/tenant", json!({"federated": true})).is(204);
+    let key = admin.get("/auth").is(200).text;
+    admin.post("/auth/signing-keys", json!({})).is(201);
+    admin.delete(&format!("/auth/signing-keys/{}", part(&key, 0)["kid"].as_str().unwrap())).is(204);
+    admin.delete("/federation/certificate").is(204);
+    admin.bearer(&key).get("/auth/me").is(401);
 }

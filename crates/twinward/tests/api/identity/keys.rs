@@ -204,3 +204,12 @@ fn another_library_verifies_keys_from_before_and_after_a_rotation() {
     let verdicts = python("pyjwt", &[&server.url, &before, &after, &spliced]);
     assert_eq!(verdicts.lines().collect::<Vec<_>>(), [&ann.uuid, &ann.uuid, "InvalidSignatureError"]);
 }
+
+#[test]
+fn a_key_too_long_to_be_accepted_is_not_minted() {
+    let domains: Vec<_> = (0..64).map(|number| format!("urn:{number}:{}", "x".repeat(2000))).collect();
+    Server::start()
+        .admin()
+        .post("/auth/ak", json!({"domains": domains}))
+        .fails(400, "longer than 65536 bytes");
+}

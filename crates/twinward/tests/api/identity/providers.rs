@@ -3,7 +3,7 @@
 use jsonwebtoken::{Algorithm, EncodingKey, Header};
 use serde_json::json;
 
-use crate::support::{Issuer, Receiver, Server, Signer, encode, now, part};
+use crate::support::{Issuer, PASSWORD, Receiver, Server, Signer, encode, now, part};
 
 #[test]
 fn keycloak_claims_give_roles_groups_and_names_by_default() {
@@ -19,6 +19,7 @@ fn keycloak_claims_give_roles_groups_and_names_by_default() {
         "sub": subject, "preferred_username": "ann", "given_name": "Ann", "family_name": "Lee",
         "realm_access": {"roles": ["stellio-creator", "inspector", "admin"]}, "groups_uuids": [group], "groups": ["/crew"],
     })));
+    admin.role("inspector", &[]);
     assert_eq!(ann.get("/auth/me").ok()["roles"], json!(["PROVIDER"]));
     for client in [&ann, &ann.with_key(json!({}))] {
         assert_eq!(client.find("type=T"), ["urn:1", "urn:2", "urn:3"]);
@@ -69,6 +70,7 @@ fn each_refusal_says_why_but_a_forger_learns_only_that_the_signature_is_wrong() 
     for (claims, cause) in [
         (json!({"exp": now() - 90}), "has expired"),
         (json!({"exp": null}), "no expiry"),
+        (json!({"iat": null}), "no time of issue"),
         (json!({"nbf": now() + 900}), "not valid yet"),
         (json!({"aud": ["account"]}), "wrong audience"),
         (json!({"aud": null}), "wrong audience"),
@@ -132,6 +134,14 @@ fn only_a_verified_email_links_and_only_where_the_operator_says_so() {
     assert_ne!(signed_in_as("3", "admin", true), server.admin().me());
     assert_eq!(signed_in_as("4", "Ann@town.test", true), ann.uuid);
     assert_ne!(signed_in_as("5", "ann@town.test", true), ann.uuid);
+
+    // Whoever chose the password would otherwise get at all that the real user then does.
+    let manager = server.user("manager", "SERVICE-ADMIN");
+    let planted = manager.enrol(json!({"login": "boss@town.test"}));
+    assert_ne!(signed_in_as("6", "boss@town.test", true), planted.uuid);
+    let form = json!({"invitation": manager.invite(json!({"email": "cy@town.test"})), "password": PASSWORD});
+    let invited = server.anonymous().post("/register", form).uuid();
+    assert_ne!(signed_in_as("7", "cy@town.test", true), invited);
 }
 
 #[test]
@@ -171,7 +181,53 @@ fn a_deletion_hook_removes_a_user_whose_tokens_do_not_bring_them_back() {
     ann.get("/auth/me").fails(401, "revoked");
     key.get("/auth/me").fails(401, "revoked");
     admin.get("entities/urn:hers").is(404);
+
+    let unseen = admin.bearer(&issuer.token(json!({"sub": "bo"})));
+    admin.delete(&format!("/users?issuer={}&subject=bo", encode(issuer.url()))).is(404);
+    unseen.get("/auth/me").fails(401, "revoked");
     admin.delete(&provider).is(204);
+}
+
+#[test]
+fn deleting_a_user_who_can_come_back_lifts_no_limit() {
+    let (server, issuer) = (Server::start(), Issuer::start());
+    let (admin, provider) = (server.admin(), issuer.register(&server.admin(), json!({})));
+    let ann = admin.bearer(&issuer.token(json!({"realm_access": {"roles": ["SERVICE-ADMIN"]}})));
+    let bo = admin.bearer(&issuer.token(json!({"sub": "bo"})));
+    let [ann_path, bo_path] = [&ann, &bo].map(|user| format!("/users/{}", user.me()));
+    for path in [&ann_path, &bo_path] {
+        admin.patch(path, json!({"domains": ["urn:north"]})).is(204);
+    }
+    for path in [&ann_path, &bo_path] {
+        ann.delete(path).fails(403, "disable them instead");
+    }
+    admin.patch(&provider, json!({"requireInvitation": true})).is(204);
+    ann.delete(&bo_path).is(204);
+}
+
+#[test]
+fn the_newest_token_seen_bounds_keys_and_revocations_and_new_claim_paths_suspend_keys() {
+    let (server, issuer) = (Server::start(), Issuer::start());
+    let (admin, provider) = (server.admin(), issuer.register(&server.admin(), json!({})));
+    let token = |subject: &str, at: i64, role: &str| {
+        admin.bearer(
+            &issuer.token(json!({"sub": subject, "iat": now() + at, "realm_access": {"roles": [role]}})),
+        )
+    };
+    token("ann", -100, "USER").me();
+    token("ann", 0, "USER").me();
+    token("ann", -50, "ADMIN").with_key(json!({})).get("/users").is(403);
+
+    let ahead = token("ann", 40, "USER");
+    admin.delete(&format!("/users/{}/ak", ahead.me())).is(204);
+    ahead.get("/auth/me").fails(401, "revoked");
+
+    let bo = token("bo", 0, "ADMIN");
+    let key = bo.with_key(json!({}));
+    admin.patch(&provider, json!({"roleClaims": []})).is(204);
+    key.get("/users").fails(401, "sign in there again");
+    bo.get("/users").is(403);
+    key.get("/users").is(403);
 }
 
 #[test]

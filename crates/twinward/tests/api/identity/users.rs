@@ -79,7 +79,9 @@ fn a_new_user_with_a_deleted_login_inherits_nothing() {
     admin.delete(&format!("/users/{}?heir={}", ann.uuid, heir.uuid)).is(204);
     ann.get("/auth/me").is(401);
 
-    assert_eq!(server.user("ann", "PROVIDER").find("type=T"), [""; 0]);
+    let successor = server.user("ann", "PROVIDER");
+    assert_eq!(successor.find("type=T"), [""; 0]);
+    assert_ne!(successor.me(), ann.uuid, "an ACL's condition may still name the old id");
     key.get("/auth/me").is(401);
     assert_eq!(heir.find("type=T"), ["urn:hers"]);
 }

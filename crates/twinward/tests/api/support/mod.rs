@@ -51,6 +51,11 @@ pub(crate) fn merged(mut base: Value, others: Value) -> Value {
     base
 }
 
+/// The text as a shell on Windows saves it.
+pub(crate) fn utf16(text: &str) -> Vec<u8> {
+    format!("\u{feff}{}", text.replace('\n', "\r\n")).encode_utf16().flat_map(u16::to_le_bytes).collect()
+}
+
 /// Seconds since the Unix epoch.
 pub(crate) fn now() -> i64 {
     std::time::UNIX_EPOCH.elapsed().unwrap().as_secs().try_into().unwrap()
