@@ -2,6 +2,8 @@
 
 mod listing_equals_model;
 mod model;
+mod steps;
+mod translation;
 
 use std::net::Ipv4Addr;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};

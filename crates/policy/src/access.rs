@@ -239,15 +239,19 @@ impl<'a> Access<'a> {
     ///
     /// A missing twin is refused in the same words as a hidden one. Only an ADMIN passes, and may learn more.
     pub fn decide_target(&self, operation: Operation, target: &Target, twin: Option<&Twin>) -> Verdict {
-        match (target, twin) {
-            (Target::Class(class), _) => self.decide_class(operation, class),
-            (Target::Twin(_), Some(twin)) => self.decide(operation, twin),
-            (Target::Twin(id), None) => {
-                self.door_for(operation)?;
-                self.key_reaches(id)?;
-                if self.caller.is_admin() { Ok(Route::Admin) } else { Err(Refusal::Right(operation.right())) }
+        let id = match target {
+            Target::Class(class) => return self.decide_class(operation, class),
+            Target::Twin(id) => id,
+        };
+        if let Some(twin) = twin {
+            let verdict = self.decide(operation, twin);
+            if verdict.is_ok() || self.decide(Operation::Read, twin).is_ok() {
+                return verdict;
             }
         }
+        self.door_for(operation)?;
+        self.key_reaches(id)?;
+        if self.caller.is_admin() { Ok(Route::Admin) } else { Err(Refusal::Right(operation.right())) }
     }
 
     /// Whether the permission is the caller's own, on something that their credential lets them see.

@@ -37,7 +37,7 @@ pub struct Activity {
 pub type ActivityInfo = (Arc<Activity>, Option<Arc<Service>>);
 
 /// What an activity bundles.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct ActivityText {
     /// What people call it.
@@ -66,6 +66,12 @@ pub enum Audience {
     All,
     /// These.
     Only(BTreeSet<TenantName>),
+}
+
+impl Default for Audience {
+    fn default() -> Self {
+        Self::Only(BTreeSet::new())
+    }
 }
 
 impl Audience {

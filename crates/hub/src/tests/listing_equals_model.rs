@@ -2,123 +2,35 @@
 //! and every single decision equals the slow model.
 
 use proptest::collection::vec;
-use proptest::option;
 use proptest::prelude::*;
-use proptest::sample::{select, subsequence};
 use proptest::test_runner::{RngSeed, TestRunner};
 use serde_json::json;
 use twinward_model::context::Context;
 use twinward_model::query::{Condition, EntitySelector, Filter, ScopeSelection, TypeSelection};
-use twinward_model::{AclId, Domain, Edit, Entity, GroupId, Iri, TenantName, UserId};
-use twinward_policy::{
-    AclText, Class, KeyScope, Operation, RequestContext, Right, Role, Standing, Subject, Target, TargetScope,
-};
+use twinward_model::{AclId, ActorId, Domain, Edit, Entity, GroupId, Iri, TenantName, UserId};
+use twinward_policy::{ActorPolicy, KeyScope, Operation, RequestContext, Right, Role, Standing, Subject};
 
 use super::model::{self, Action, Assignee, World};
+use super::steps::{ACLS, ACTORS, DOMAINS, GROUPS, GUESTS, ROLES, Step, TYPES, step};
+use super::translation::{real_acl, real_policies, real_target};
 use super::{PASSWORD, creation, secret, sign_in};
 use crate::*;
 
-const ROLES: [&str; 6] = ["PROVIDER", "PROVIDER", "SERVICE-ADMIN", "USER", "SUPERVISOR", "ADMIN"];
-const CREATORS: usize = 3;
-const GROUPS: usize = 3;
-const ACLS: usize = 3;
-const RULES: [model::Rule; 13] = [
-    ("Deny", "Read", "."),
-    ("Deny", "Read", "*"),
-    ("Allow", "Read", "."),
-    ("Allow", "Read", "*"),
-    ("Deny", "Read", ".level"),
-    ("Deny", "Read", ".*"),
-    ("Blur", "Read", ".level"),
-    ("Allow", "Read", ".level"),
-    ("Allow", "Update", ".*"),
-    ("Deny", "Update", "."),
-    ("Allow", "Delete", "."),
-    ("Allow", "Delete", "*"),
-    ("Deny", "Delete", "."),
-];
-const TYPES: [&str; 3] = ["A", "B", "C"];
-const SCOPES: [&str; 5] = ["/N", "/N/X", "/N/X/Y", "/NX", "/S"];
-const PATTERNS: [&str; 8] = ["/N", "/N/X", "/S", "/NX", "/N/#", "/N/X/#", "/#", "@none"];
-const DOMAINS: [&str; 3] = ["http://city.test/a", "http://city.test/a/b", "http://city.test/ab"];
-
-#[derive(Debug, Clone)]
-enum Step {
-    /// Creates the twin, or if it exists replaces it.
-    Put(model::Twin),
-    Delete(String),
-    Erase(String),
-    Grant(Assignee, model::Target, u8),
-    Withdraw(usize),
-    Join(usize, usize),
-    Leave(usize, usize),
-    /// Visibility, security group and attached ACL.
-    Header(String, bool, Option<usize>, Option<usize>),
-    Rewrite(usize, model::Acl),
-}
-
-fn id() -> impl Strategy<Value = String> {
-    (select(&DOMAINS[..]), 0..5).prop_map(|(domain, number)| format!("{domain}/{number}"))
-}
-
-fn class() -> impl Strategy<Value = model::Target> {
-    let lists = (subsequence(&TYPES[..], 0..=2), subsequence(&PATTERNS[..], 0..=2));
-    lists
-        .prop_filter("a class names something", |(types, scopes)| types.len() + scopes.len() > 0)
-        .prop_map(|(types, scopes)| model::Target::Class(types, scopes))
-}
-
-fn acl() -> impl Strategy<Value = model::Acl> {
-    use model::Condition::{Always, InGroup, IsOwner, LevelAbove, OnMobile};
-    let condition =
-        select(&[Always, InGroup(0), InGroup(1), IsOwner, LevelAbove(0), LevelAbove(2), OnMobile][..]);
-    (vec((condition, subsequence(&RULES[..], 0..=3)), 0..4), option::weighted(0.3, class()))
-        .prop_map(|(statements, target)| model::Acl { statements, target })
-}
-
-fn step() -> impl Strategy<Value = Step> {
-    let twin = (id(), 0..CREATORS, subsequence(&TYPES[..], 1..=2), subsequence(&SCOPES[..], 0..=2), 0..4_u8);
-    let twin = twin.prop_map(|(id, owner, types, scopes, level)| model::Twin {
-        id,
-        owner,
-        types,
-        scopes,
-        level,
-        is_deleted: false,
-        is_visible: false,
-        group: None,
-        acl: None,
-    });
-    let assignee = prop_oneof![
-        4 => (0..ROLES.len()).prop_map(Assignee::User),
-        3 => (0..GROUPS).prop_map(Assignee::Group),
-        1 => select(&ROLES[..]).prop_map(Assignee::Role),
-        1 => Just(Assignee::Authenticated),
-        1 => Just(Assignee::Public),
-    ];
-    let target = prop_oneof![2 => id().prop_map(model::Target::Id), 1 => class()];
-    prop_oneof![
-        7 => (id(), proptest::bool::weighted(0.7), option::weighted(0.3, 0..GROUPS), option::of(0..ACLS))
-            .prop_map(|(id, is_visible, group, acl)| Step::Header(id, is_visible, group, acl)),
-        3 => (0..ACLS, acl()).prop_map(|(number, acl)| Step::Rewrite(number, acl)),
-        10 => twin.prop_map(Step::Put),
-        1 => id().prop_map(Step::Delete),
-        1 => id().prop_map(Step::Erase),
-        7 => (assignee, target, 1..=3_u8).prop_map(|(assignee, target, right)| Step::Grant(assignee, target, right)),
-        2 => any::<usize>().prop_map(Step::Withdraw),
-        2 => (0..GROUPS, 0..ROLES.len()).prop_map(|(group, user)| Step::Join(group, user)),
-        1 => (0..GROUPS, 0..ROLES.len()).prop_map(|(group, user)| Step::Leave(group, user)),
-    ]
-}
+const FIRST_VERSION: Acceptance = Acceptance { version: 1, allows_spanning: false };
 
 /// The real thing, set up once. Each case starts by emptying its tenant.
 struct Platform {
     folder: tempfile::TempDir,
     hub: Option<Hub>,
     admin: Session,
+    /// The members, and then the guests as they sign in at home.
     users: Vec<(UserId, Session)>,
     groups: Vec<GroupId>,
     acls: Vec<AclId>,
+    actors: Vec<ActorId>,
+    /// An actor for creating twins, which the members always hold.
+    maker: ActorId,
+    service: uuid::Uuid,
     callers: Vec<(model::Caller, Session)>,
 }
 
@@ -149,6 +61,41 @@ async fn enrol(
     (id, sign_in(hub, Credential::Password(login.into(), secret(PASSWORD)), tenant).await.unwrap())
 }
 
+fn abroad() -> TenantName {
+    TenantName::parse("abroad").unwrap()
+}
+
+/// A second tenant, with the guests, a service, and a twin of every id that it shares with nobody.
+async fn found_abroad(hub: &Hub, operator: &Session) -> (uuid::Uuid, Vec<(UserId, Session)>) {
+    hub.create_tenant(operator, abroad()).await.unwrap();
+    let (admin, mut text) = (operator.addressing(abroad()), ActivityText::default());
+    for name in TYPES {
+        let defined =
+            hub.create_type(&admin, (TypeKind::Thing, name, &Context::core()), TypeText::default()).await;
+        text.types.insert(defined.unwrap().id);
+    }
+    text.actors.insert(
+        hub.create_actor(&admin, "actor".into(), real_policies(&model::service_actor())).await.unwrap(),
+    );
+    let service = hub
+        .create_activity(&admin, ActivityText { name: "service".into(), audience: Audience::All, ..text })
+        .await
+        .unwrap();
+    hub.publish(&admin, service).await.unwrap();
+    hub.subscribe(&admin, service, FIRST_VERSION).await.unwrap();
+    let actor = hub.reader(&admin).unwrap().offer(service).unwrap().service.actors[0].id;
+    let mut guests = Vec::new();
+    for role in GUESTS {
+        let (id, session) = enrol(hub, &admin, &format!("guest-{role}"), role, None).await;
+        hub.set_actors(&admin, id, [actor].into()).await.unwrap();
+        guests.push((id, session));
+    }
+    for id in DOMAINS.iter().flat_map(|domain| (0..5).map(move |number| format!("{domain}/{number}"))) {
+        hub.write_twin(&guests[0].1, creation(json!({"id": id, "type": TYPES, "level": 9}))).await.unwrap();
+    }
+    (service, guests)
+}
+
 impl Platform {
     async fn new() -> Self {
         let folder = tempfile::tempdir().unwrap();
@@ -163,11 +110,22 @@ impl Platform {
             key_actions: None,
             key_domain: None,
         };
+        let create = |name: &str| ActorPolicy {
+            class: Context::core().expand(name).unwrap(),
+            operations: [twinward_policy::Action::Create].into(),
+            checks_user: false,
+        };
+        let maker = hub.create_actor(&admin, "maker".into(), TYPES.map(create).into()).await.unwrap();
+        let mut actors = Vec::new();
+        for _ in 0..ACTORS {
+            actors.push(hub.create_actor(&admin, "actor".into(), Vec::new()).await.unwrap());
+        }
         let (mut users, mut groups) = (Vec::new(), Vec::new());
         let mut callers = vec![(plain(None, ""), sign_in(&hub, Credential::Anonymous, None).await.unwrap())];
         for (number, role) in ROLES.into_iter().enumerate() {
             let (id, session) = enrol(&hub, &admin, &format!("user{number}"), role, None).await;
             let caller = plain(Some(number), role);
+            hub.set_actors(&admin, id, [maker, actors[0]].into()).await.unwrap();
             let (actions, domain) =
                 (vec![[Action::Find, Action::Read][number % 2], Action::Update], DOMAINS[number % 3]);
             let scopes = actions
@@ -198,12 +156,14 @@ impl Platform {
             ));
             users.push((id, session));
         }
-        let abroad = TenantName::parse("abroad").unwrap();
-        hub.create_tenant(&admin, abroad.clone()).await.unwrap();
-        let admin_abroad =
-            sign_in(&hub, Credential::of_operator(secret(PASSWORD)), Some(abroad)).await.unwrap();
-        let (_, guest) = enrol(&hub, &admin_abroad, "guest", "ADMIN", Some(TenantName::DEFAULT)).await;
-        callers.push((model::Caller { is_guest: true, ..plain(Some(99), "ADMIN") }, guest));
+        let (service, guests) = found_abroad(&hub, &admin).await;
+        for (role, (id, session)) in GUESTS.into_iter().zip(guests) {
+            callers.push((
+                model::Caller { is_guest: true, ..plain(Some(users.len()), role) },
+                session.addressing(TenantName::DEFAULT),
+            ));
+            users.push((id, session));
+        }
         for _ in 0..GROUPS {
             groups.push(hub.create_group(&admin, NewGroup::default()).await.unwrap());
         }
@@ -211,7 +171,7 @@ impl Platform {
         for _ in 0..ACLS {
             acls.push(hub.create_acl(&admin, real_acl(&model::Acl::default(), &groups)).await.unwrap().0);
         }
-        Self { folder, hub: Some(hub), admin, users, groups, acls, callers }
+        Self { folder, hub: Some(hub), admin, users, groups, acls, actors, maker, service, callers }
     }
 
     fn hub(&self) -> &Hub {
@@ -280,6 +240,37 @@ impl Platform {
                 };
                 hub.write_twin(admin, TwinWrite::Header(Iri::trusted(id).into(), change)).await.unwrap();
             }
+            Step::Host(id, users, is_shared_abroad) => {
+                let Some(twin) = world.twins.iter_mut().find(|twin| twin.id == id && !twin.is_deleted) else {
+                    return;
+                };
+                let change = HeaderChange {
+                    guest_users: Some(users.iter().map(|user| self.users[*user].0).collect()),
+                    guest_tenants: Some(Vec::from_iter(is_shared_abroad.then(abroad))),
+                    ..HeaderChange::default()
+                };
+                (twin.guest_users, twin.is_shared_abroad) = (users, is_shared_abroad);
+                hub.write_twin(admin, TwinWrite::Header(Iri::trusted(id).into(), change)).await.unwrap();
+            }
+            Step::Recast(number, policies) => {
+                hub.replace_actor(admin, self.actors[number], "actor".into(), real_policies(&policies))
+                    .await
+                    .unwrap();
+                world.actors[number] = policies;
+            }
+            Step::Hold(user, actors) => {
+                let held = actors.iter().map(|actor| self.actors[*actor]).chain([self.maker]);
+                hub.set_actors(admin, self.users[user].0, held.collect()).await.unwrap();
+                world.holdings.retain(|(_, holder)| *holder != user);
+                world.holdings.extend(actors.into_iter().map(|actor| (actor, user)));
+            }
+            Step::ToggleSubscription => {
+                match world.is_subscribed {
+                    true => hub.unsubscribe(admin, self.service).await.unwrap(),
+                    false => hub.subscribe(admin, self.service, FIRST_VERSION).await.unwrap(),
+                }
+                world.is_subscribed ^= true;
+            }
             Step::Rewrite(number, acl) => {
                 hub.replace_acl(admin, self.acls[number], real_acl(&acl, &self.groups)).await.unwrap();
                 world.acls[number] = acl;
@@ -331,6 +322,8 @@ impl Platform {
                     level,
                     is_deleted: false,
                     is_visible: false,
+                    guest_users: Vec::new(),
+                    is_shared_abroad: false,
                     ..old.unwrap_or(twin)
                 });
             }
@@ -378,6 +371,18 @@ impl Platform {
                     assert_eq!(page.has_more, expected.len() > offset + limit, "{caller:?}");
                 }
             }
+            if let Some(guest) = caller.user.filter(|_| caller.is_guest) {
+                let is_shared =
+                    |twin: &&model::Twin| twin.is_shared_abroad || twin.guest_users.contains(&guest);
+                let expected =
+                    world.twins.iter().filter(is_shared).filter(|it| world.allows(caller, Action::Find, it));
+                let at_home = self.hub().reader(&self.users[guest].1).unwrap();
+                let listed = at_home.shared(Paging { offset: 0, limit: 100, count: false }).unwrap().items;
+                assert_eq!(
+                    Vec::from_iter(listed.iter().map(|(_, it)| it.id().as_str())),
+                    Vec::from_iter(expected.map(|it| &it.id))
+                );
+            }
             let scene = reader.scene();
             for twin in &world.twins {
                 for (action, operation) in [
@@ -396,40 +401,6 @@ impl Platform {
             }
         }
         partial
-    }
-}
-
-fn real_class(types: &[&str], scopes: &[&str]) -> Class {
-    let types =
-        (!types.is_empty()).then(|| types.iter().map(|name| Context::core().expand(name).unwrap()).collect());
-    let scopes =
-        (!scopes.is_empty()).then(|| scopes.iter().map(|scope| TargetScope::parse(scope).unwrap()).collect());
-    Class { types, scopes }
-}
-
-fn real_acl(acl: &model::Acl, groups: &[GroupId]) -> AclText {
-    let condition = |condition: model::Condition| match condition {
-        model::Condition::Always => json!({}),
-        model::Condition::InGroup(group) => json!({"$in": [groups[group], "$user.groups"]}),
-        model::Condition::IsOwner => json!({"$eq": ["$user.uuid", "$avatar.owner"]}),
-        model::Condition::LevelAbove(level) => json!({"$gt": ["$avatar.level", level]}),
-        model::Condition::OnMobile => json!({"$eq": ["$context.device", "mobile"]}),
-    };
-    let rule = |(effect, action, resource): &model::Rule| json!({"effect": effect, "action": action, "resources": resource, "params": if *effect == "Blur" { json!({"step": 4}) } else { json!({}) }});
-    let statements = acl.statements.iter().map(
-        |(it, rules)| json!({"condition": condition(*it), "rules": Vec::from_iter(rules.iter().map(rule))}),
-    );
-    let target = acl
-        .target
-        .as_ref()
-        .and_then(|it| if let Target::Class(class) = real_target(it) { Some(class) } else { None });
-    AclText::check(String::new(), target, statements.collect(), &Context::core()).unwrap()
-}
-
-fn real_target(target: &model::Target) -> Target {
-    match target {
-        model::Target::Id(id) => Target::Twin(Iri::trusted(id.as_str())),
-        model::Target::Class(types, scopes) => Target::Class(real_class(types, scopes)),
     }
 }
 
@@ -466,7 +437,12 @@ fn listings_counts_and_decisions_equal_the_model() {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build().unwrap();
     let state = std::cell::RefCell::new((
         runtime.block_on(Platform::new()),
-        World { acls: vec![model::Acl::default(); ACLS], ..World::default() },
+        World {
+            acls: vec![model::Acl::default(); ACLS],
+            actors: vec![Vec::new(); ACTORS],
+            holdings: (0..ROLES.len()).map(|user| (0, user)).collect(),
+            ..World::default()
+        },
         0,
     ));
     let config = ProptestConfig {
@@ -476,7 +452,7 @@ fn listings_counts_and_decisions_equal_the_model() {
         failure_persistence: None,
         ..ProptestConfig::default()
     };
-    let outcome = TestRunner::new(config).run(&vec(vec(step(), 15..45), 3), |rounds| {
+    let outcome = TestRunner::new(config).run(&vec(vec(step(), 20..60), 3), |rounds| {
         let (platform, world, partial) = &mut *state.borrow_mut();
         runtime.block_on(async {
             platform.empty(world).await;

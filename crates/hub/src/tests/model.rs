@@ -21,6 +21,17 @@ pub(super) struct Twin {
     pub(super) is_visible: bool,
     pub(super) group: Option<usize>,
     pub(super) acl: Option<usize>,
+    pub(super) guest_users: Vec<usize>,
+    /// Whether the tenant that the guests come from is a guest tenant.
+    pub(super) is_shared_abroad: bool,
+}
+
+/// A type, its operations, and whether the user is checked.
+pub(super) type Policy = (&'static str, Vec<Action>, bool);
+
+/// The one actor of a service, which the guests hold at home.
+pub(super) fn service_actor() -> Vec<Policy> {
+    vec![("A", vec![Action::Read, Action::Update], true), ("B", vec![Action::Read, Action::Delete], false)]
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -88,6 +99,11 @@ pub(super) struct World {
     /// Pairs of a group and a user.
     pub(super) memberships: Vec<(usize, usize)>,
     pub(super) acls: Vec<Acl>,
+    pub(super) actors: Vec<Vec<Policy>>,
+    /// Pairs of an actor and a user.
+    pub(super) holdings: Vec<(usize, usize)>,
+    /// Whether the tenant subscribes to that service too.
+    pub(super) is_subscribed: bool,
 }
 
 impl World {
@@ -97,7 +113,16 @@ impl World {
             Action::Update => 2,
             Action::Delete => 3,
         };
-        let has_route = self.right(caller, twin) >= needed || self.visibility_gives(caller, action, twin);
+        let is_guest_user = caller.user.is_some_and(|user| twin.guest_users.contains(&user));
+        let is_own = is_guest_user || caller.user == Some(twin.owner);
+        let operation = if action == Action::Find { Action::Read } else { action };
+        let has_actor = self.policies(caller).iter().any(|(name, operations, checks_user)| {
+            twin.types.contains(name) && operations.contains(&operation) && (is_own || !checks_user)
+        });
+        let has_route = self.right(caller, twin) >= needed
+            || self.visibility_gives(caller, action, twin)
+            || has_actor && (!caller.is_guest || is_guest_user && self.is_subscribed)
+            || needed == 1 && (is_guest_user || caller.is_guest && twin.is_shared_abroad);
         let is_left_by = |rules: &Vec<Rule>| {
             let is_hidden = read_effect(rules, &[".", "*"]) == Some("Deny");
             let is_frozen = action == Action::Update && rules.contains(&("Deny", "Update", "."));
@@ -106,7 +131,21 @@ impl World {
         !twin.is_deleted
             && passes_door(caller, action, twin)
             && has_route
+            && (has_actor || caller.role != "FOLLOWER")
             && self.binding(caller, twin).iter().all(is_left_by)
+    }
+
+    /// The keys were minted when their users held the first actor alone.
+    fn policies(&self, caller: &Caller) -> Vec<Policy> {
+        if caller.is_guest {
+            return service_actor();
+        }
+        let has_key = caller.key_actions.is_some() || caller.key_domain.is_some();
+        let held = self
+            .holdings
+            .iter()
+            .filter(|(actor, user)| caller.user == Some(*user) && (*actor == 0 || !has_key));
+        held.flat_map(|(actor, _)| self.actors[*actor].clone()).collect()
     }
 
     /// The twin's `level` as the caller sees it. Blurring snaps it to a multiple of four.

@@ -32,6 +32,7 @@ mod stored_format;
 mod subscriptions;
 mod support;
 mod tasks;
+mod teams;
 mod transport;
 mod triggers;
 mod turtle;

@@ -8,14 +8,14 @@ mod listening;
 mod requests;
 mod world;
 
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 
 use fastrand::Rng;
 use listening::Listening;
 use regex::{Captures, Regex};
 use requests::Request;
 use twinward_model::Timestamp;
-use world::World;
+use world::{Spy, World};
 
 use crate::support::Reply;
 
@@ -28,7 +28,6 @@ const APIS: [fn(&mut Rng) -> Request; 7] = [
     requests::avatar_write,
     requests::management,
 ];
-const SEEDS: u64 = 4;
 const ROUNDS: usize = 3;
 const REQUESTS_PER_ROUND: usize = 280;
 
@@ -66,34 +65,63 @@ impl Normaliser {
 
 #[test]
 fn hidden_differences_change_no_answer() {
+    let (answered, refused, told) = spy_on(Spy::Provider, 0..4);
+    assert!(answered > 800 && refused > 400, "{answered} answers and {refused} refusals prove too little");
+    assert!(told > 300, "{told} messages prove too little");
+}
+
+#[test]
+fn hidden_differences_change_no_answer_to_a_follower() {
+    let (answered, refused, told) = spy_on(Spy::Follower, 4..5);
+    assert!(
+        answered > 200 && refused > 100 && told > 75,
+        "{answered}, {refused} and {told} prove too little"
+    );
+}
+
+#[test]
+fn hidden_differences_change_no_answer_to_a_guest_who_is_admin_at_home() {
+    let (answered, refused, _) = spy_on(Spy::Guest, 5..6);
+    assert!(answered > 200 && refused > 100, "{answered} answers and {refused} refusals prove too little");
+}
+
+/// Returns how many requests were answered, how many refused, and how many messages were sent.
+fn spy_on(spy: Spy, seeds: Range<u64>) -> (usize, usize, usize) {
+    // A guest can start no subscription, and only a guest has anything shared with them.
+    let (is_guest, mut apis) = (spy == Spy::Guest, APIS.to_vec());
+    if is_guest {
+        apis.push(requests::shared);
+    }
     let (mut answered, mut refused, mut told) = (0, 0, 0);
     let times = Regex::new(r"\d{4}-\d\d-\d\dT[\d:.]+Z|\b\d{13}\b").unwrap();
     let ids = Regex::new(r#"(Instance:|Notification:|"(?:trigger_)?uuid":")[0-9a-f-]{36}"#).unwrap();
-    for seed in 0..SEEDS {
+    for seed in seeds {
         // Turtle names the hidden attributes, which is a stated exception. So either they or Turtle stay fixed.
         let with_turtle = seed % 2 == 0;
         let mut rng = Rng::with_seed(seed);
-        let worlds = World::pair(&mut rng);
-        let mut listeners = worlds.each_ref().map(Listening::start);
+        let worlds = World::pair(&mut rng, spy);
+        let mut listeners = (!is_guest).then(|| worlds.each_ref().map(Listening::start));
         let mut normaliser = Normaliser { times: times.clone(), ids: ids.clone(), own_spells: Vec::new() };
         for round in 0..ROUNDS {
             worlds.iter().for_each(|world| world.change_hidden_parts(&mut rng, !with_turtle));
             assert_ne!(worlds[0].everything(), worlds[1].everything());
             normaliser.own_spells.push(worlds[0].now()..=i64::MAX);
             for _ in 0..REQUESTS_PER_ROUND {
-                let request = APIS[rng.usize(..APIS.len())](&mut rng);
+                let request = apis[rng.usize(..apis.len())](&mut rng);
                 let replies = worlds.each_ref().map(|world| request.send(&world.spy, with_turtle));
                 let [first, second] = [0, 1].map(|side| normaliser.answer(&worlds[side], &replies[side]));
                 assert_eq!(first, second, "seed {seed}, round {round}: {request:?}");
                 assert!(replies[0].status < 500, "{request:?}: {first}");
                 // What is sent depends on the rules at that moment, so both must have sent before the next write.
-                if replies[0].status < 300 && request.may_write() {
+                if replies[0].status < 300 && request.may_write() && !is_guest {
                     worlds.iter().for_each(|world| world.spy.settle());
                 }
                 answered += usize::from(replies[0].status < 300);
                 refused += usize::from([403, 404].contains(&replies[0].status));
             }
-            let heard = [0, 1].map(|side| listeners[side].heard(&worlds[side], round));
+            let heard = [0, 1].map(|side| {
+                listeners.as_mut().map(|it| it[side].heard(&worlds[side], round)).unwrap_or_default()
+            });
             told += heard[0].len();
             let [first, second] =
                 heard.map(|messages| messages.iter().map(|it| normaliser.text(it)).collect::<Vec<_>>());
@@ -101,6 +129,5 @@ fn hidden_differences_change_no_answer() {
             normaliser.own_spells[round] = *normaliser.own_spells[round].start()..=worlds[0].now();
         }
     }
-    assert!(answered > 800 && refused > 400, "{answered} answers and {refused} refusals prove too little");
-    assert!(told > 300, "{told} messages prove too little");
+    (answered, refused, told)
 }

@@ -30,6 +30,7 @@ impl Request {
     }
 
     pub(super) fn send(&self, client: &Client, with_turtle: bool) -> Reply {
+        let client = if self.path.contains("shared") { &client.tenant("home") } else { client };
         let client = client
             .header("Accept", if self.accept == "text/turtle" && !with_turtle { "*/*" } else { self.accept });
         client
@@ -243,9 +244,21 @@ pub(super) fn avatar_write(rng: &mut Rng) -> Request {
     }
 }
 
+/// Sent to the spy's own tenant.
+pub(super) fn shared(rng: &mut Rng) -> Request {
+    match rng.u8(..3) {
+        0 => Request::new("GET", format!("/shared?count=true&offset={}", rng.u8(..6)), None),
+        1 => Request::new("POST", "/avatars/count?shared=true", Some(find(rng))),
+        _ => {
+            Request::new("POST", format!("/avatars/find?shared=true&index={}", rng.u8(..20)), Some(find(rng)))
+        }
+    }
+}
+
 pub(super) fn management(rng: &mut Rng) -> Request {
     let id = any_id(rng);
-    match rng.u8(..6) {
+    match rng.u8(..7) {
+        6 => Request::new("PATCH", format!("/twins/{id}/access"), Some(json!({"guestTenants": ["third"]}))),
         0 => Request::new("GET", format!("/twins/{id}/access"), None),
         1 => {
             Request::new("PATCH", format!("/twins/{}/access", Iri::uuid_of(&id)), Some(json!({"acl": null})))

@@ -13,6 +13,17 @@ pub(super) const TWINS: usize = 8;
 /// The height of the grid of 1000 m, in degrees.
 pub(super) const CELL: f64 = 1000.0 / 111_195.0;
 
+/// How the spy comes to see the seen twins.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Spy {
+    /// They are visible, or the spy has a permission.
+    Provider,
+    /// By actors, one of which checks the user.
+    Follower,
+    /// By guest lists. At home the spy is an ADMIN, and has twins of the same ids.
+    Guest,
+}
+
 pub(super) struct World {
     pub(super) server: Server,
     pub(super) spy: Client,
@@ -51,12 +62,38 @@ fn whole(rng: &mut Rng, id: &str, kind: &str, number: usize) -> Value {
     whole
 }
 
+fn enrol_spy(server: &Server, rng: &mut Rng, kind: Spy) -> Client {
+    let admin = server.admin();
+    ["home", "third"].into_iter().for_each(|name| _ = admin.post("/tenants", json!({"name": name})).is(201));
+    match kind {
+        Spy::Provider => server.user("spy", "PROVIDER"),
+        Spy::Follower => {
+            let (spy, policies) = (
+                server.user("spy", "FOLLOWER"),
+                ["Meter read update", "Car read update own", "End create read"],
+            );
+            admin.set_actors(&spy, &[&admin.actor("spy", &policies)]).is(204);
+            spy
+        }
+        Spy::Guest => {
+            let spy = admin.tenant("home").enrol(json!({"login": "spy", "roles": ["ADMIN"]}));
+            for (kind, number) in
+                ["seen", "hidden"].into_iter().flat_map(|kind| (0..TWINS).map(move |it| (kind, it)))
+            {
+                spy.create(whole(rng, &format!("urn:{kind}:{number}"), "Car", number));
+            }
+            spy
+        }
+    }
+}
+
 impl World {
     /// Two servers on copies of one store.
-    pub(super) fn pair(rng: &mut Rng) -> [Self; 2] {
+    pub(super) fn pair(rng: &mut Rng, kind: Spy) -> [Self; 2] {
         let mut server = Server::start();
-        let (owner, spy) = (server.user("owner", "PROVIDER"), server.user("spy", "PROVIDER"));
+        let (owner, spy) = (server.user("owner", "PROVIDER"), enrol_spy(&server, rng, kind));
         let [owner, spy, admin] = [owner, spy, server.admin()].map(|client| client.with_key(json!({})));
+        let spy = spy.tenant("default");
         let owners_part = json!({"condition": {"$eq": ["$user.uuid", "$avatar.owner"]}, "rules": [rule("Allow", "Delete", ".")]});
         let statements = |rules: Value| json!([owners_part, {"condition": {}, "rules": rules}]);
         let masking = statements(json!([
@@ -68,17 +105,27 @@ impl World {
         ]));
         let attached = owner.acl(masking.clone());
         admin.post("/acl", json!({"target": {"types": "Meter"}, "statements": masking})).is(201);
-        let hideouts = [
+        let mut hideouts = [
             json!({"visibility": 255}),
             json!({"visibility": 0, "group": owner.group("closed", &[&owner]), "acl": null}),
             json!({"visibility": 0, "acl": owner.acl(statements(json!([rule("Deny", "Read", ".")])))}),
             json!({"visibility": 0, "acl": owner.acl(json!([owners_part, {"condition": {"$ne": ["$avatar.iri", ""]}, "rules": [rule("Deny", "Read", "*")]}]))}),
         ];
+        if kind != Spy::Provider {
+            hideouts[0] = json!({"visibility": 0, "guestTenants": ["third"]});
+            for hidden_by_acl in &mut hideouts[2..] {
+                hidden_by_acl["guestUsers"] = json!([spy.uuid]);
+            }
+        }
         for number in 0..TWINS {
             let (id, is_targeted) = (format!("urn:seen:{number}"), number % 2 == 0);
             owner.create(whole(rng, &id, if is_targeted { "Meter" } else { "Car" }, number));
             owner.set_access(&id, json!({"visibility": if number < 4 { 0 } else { 255 }, "acl": (!is_targeted).then_some(&attached)})).is(204);
-            if number >= 4 {
+            if kind == Spy::Guest && number < 4 {
+                owner.set_access(&id, json!({"guestTenants": ["home"]})).is(204);
+            } else if kind != Spy::Provider {
+                owner.set_access(&id, json!({"guestUsers": [spy.uuid]})).is(204);
+            } else if number >= 4 {
                 owner.grant(&spy.uuid, if number < 6 { "write" } else { "read" }, json!({"id": id}));
             }
         }

@@ -27,6 +27,11 @@ impl<'a> Fixtures<'a> {
             .fold(start, |done, (name, rest)| done + &self.get(name) + rest)
     }
 
+    /// The types of the twins that the request names or makes.
+    pub(super) fn types(&mut self) -> Vec<String> {
+        vec!["T".to_owned(), "urn:T".to_owned(), self.get("type")]
+    }
+
     fn get(&mut self, name: &str) -> String {
         if !self.made.contains_key(name) {
             let made = self.make(name);
@@ -142,6 +147,36 @@ impl<'a> Fixtures<'a> {
                 self.post(operator, "/auth/signing-keys", json!({}));
                 operator.get("/auth/signing-keys").each("kid").remove(1)
             }
+            "defined-type" => self.post(owner, "/types", json!({"kind": "thing", "name": fresh})),
+            "topic" => self.post(owner, "/topics", json!({"name": format!("/{fresh}")})),
+            "topic-name" => {
+                owner.post("/topics", json!({"name": format!("/{fresh}")})).is(201);
+                format!("/{fresh}")
+            }
+            "actor" => owner.actor("A", &[]),
+            "follower" => self.post(
+                owner,
+                "/users",
+                json!({"login": fresh, "password": PASSWORD, "roles": ["FOLLOWER"]}),
+            ),
+            "activity" => self.post(
+                owner,
+                "/activities",
+                json!({"name": "A", "observers": {"a": {"type": "T"}}, "guestTenants": ["_ALL"]}),
+            ),
+            "service" => {
+                owner.post(&self.fill("/activities/<activity>/publication"), json!({})).is(200);
+                self.get("activity")
+            }
+            "subscribed" => {
+                owner.put(&self.fill("/services/<service>/subscription"), json!({"version": 1})).is(204);
+                self.get("activity")
+            }
+            "simulation" => self.post(
+                owner,
+                "/simulations",
+                json!({"name": "S", "observations": [{"type": "T", "topic": "<topic-name>"}]}),
+            ),
             "root" => Federator::generate("Region", 10).unwrap().certificate,
             "federator" => operator.send("POST", "/federation/federators", self.get("root")).uuid(),
             "certificate" => {

@@ -8,7 +8,7 @@ use fixtures::Fixtures;
 use regex::Regex;
 use serde_json::json;
 
-use crate::support::{Client, Reply, Server, rule_path};
+use crate::support::{Client, Reply, Server, actor, rule_path};
 
 struct Route {
     method: &'static str,
@@ -27,28 +27,55 @@ fn routes() -> impl Iterator<Item = Route> {
     })
 }
 
+impl Route {
+    /// Whether a follower needs an actor for it.
+    fn is_about_a_twin(&self) -> bool {
+        let named = ["<twin>", "<avatar>", "<permission>", "types/<type>", "attributes/<attribute>"];
+        self.rule == ["actor"]
+            || self.rule.contains(&"AVATAR:Create")
+            || named.iter().any(|name| self.target.contains(name) || self.body.contains(name))
+    }
+}
+
+/// Beside the built-in roles: a follower whose actor covers the request's twins, and one who also leads the team.
+const ACTING: &str = "FOLLOWER with an actor";
+const LEADING: &str = "FOLLOWER as team admin";
+
 /// One user who makes the fixtures as an ADMIN, so as to own them, and then sends the request with another role.
 struct Stage {
     operator: Client,
     tester: Client,
+    actor: String,
     faults: Vec<String>,
 }
 
 impl Stage {
-    fn cast(&self, role: &str) {
-        self.operator
-            .patch(&format!("/users/{}", self.tester.uuid), json!({"roles": [role, "NOTHING"]}))
-            .is(204);
+    fn cast(&self, part: &str) {
+        let role = part.split(' ').next().unwrap();
+        let standing = json!({"roles": [role, "NOTHING"], "teamAdmin": part == LEADING});
+        self.operator.patch(&format!("/users/{}", self.tester.uuid), standing).is(204);
     }
 
     fn send(&self, route: &Route, role: &str, sender: &Client) -> Reply {
         self.cast("ADMIN");
         let mut fixtures = Fixtures::new(&self.operator, &self.tester);
         let (target, body) = (fixtures.fill(route.target), fixtures.fill(route.body));
+        let is_acting = [ACTING, LEADING].contains(&role);
+        if is_acting {
+            let policies: Vec<_> =
+                fixtures.types().iter().map(|name| format!("{name} create read update delete")).collect();
+            let policies = Vec::from_iter(policies.iter().map(String::as_str));
+            self.operator.put(&format!("/actors/{}", self.actor), actor("All", &policies)).is(204);
+            self.operator.set_actors(&self.tester, &[&self.actor]).is(204);
+        }
         self.cast(role);
         let sender =
             if route.body == "<turtle>" { &sender.header("Content-Type", "text/turtle") } else { sender };
-        sender.try_send(route.method, &target, (!body.is_empty()).then(|| body.into_bytes())).unwrap()
+        let reply = sender.try_send(route.method, &target, (!body.is_empty()).then(|| body.into_bytes()));
+        if is_acting {
+            self.operator.set_actors(&self.tester, &[]).is(204);
+        }
+        reply.unwrap()
     }
 
     fn expect(&mut self, route: &Route, who: &str, reply: &Reply, statuses: &[u16]) {
@@ -117,8 +144,12 @@ fn every_route_serves_exactly_those_whom_its_rule_names() {
     let built_in = operator.get("/accesscontrol/roles").each("name");
     let every_cell: Vec<_> =
         given.iter().filter(|(role, _)| *role == "ADMIN").map(|(_, cell)| cell.as_str()).collect();
-    let mut stage =
-        Stage { tester: server.user("tester", "ADMIN"), operator: operator.clone(), faults: Vec::new() };
+    let mut stage = Stage {
+        tester: server.user("tester", "ADMIN"),
+        actor: operator.actor("All", &[]),
+        operator: operator.clone(),
+        faults: Vec::new(),
+    };
     for (role, cells) in [("NOTHING", &[][..]), ("EXACT", &[]), ("EVERYTHING", &every_cell)] {
         operator.role(role, cells);
     }
@@ -131,14 +162,19 @@ fn every_route_serves_exactly_those_whom_its_rule_names() {
         }
         stage.expect(&route, "nobody", &unsigned, &[401]);
         let cells: Vec<_> = route.rule.iter().copied().filter(|word| word.contains(':')).collect();
-        for role in built_in.iter().map(String::as_str).chain(["EVERYTHING"]) {
+        for part in built_in.iter().map(String::as_str).chain(["EVERYTHING", ACTING]) {
+            let role = part.split(' ').next().unwrap();
             let holds = |cell: &&str| role == "EVERYTHING" || given.contains(&(role, (*cell).to_owned()));
             let is_allowed = match route.rule[0] {
+                _ if part == "FOLLOWER" && route.is_about_a_twin() => false,
                 "operator" => false,
-                "admin" => role == "ADMIN",
+                "admin" | "team-admin" => role == "ADMIN",
+                "creator" => ["ADMIN", "ACTIVITY-CREATOR"].contains(&role),
+                "follower" | "actor" => ["ADMIN", "FOLLOWER"].contains(&role),
+                "gateway" => role == "FOLLOWER",
                 _ => cells.iter().all(holds),
             };
-            stage.try_as(&route, role, is_allowed, "");
+            stage.try_as(&route, part, is_allowed, "");
         }
         match route.rule[0] {
             "operator" => stage.expect(
@@ -147,7 +183,9 @@ fn every_route_serves_exactly_those_whom_its_rule_names() {
                 &stage.send(&route, "ADMIN", &operator),
                 &[200, 201, 204],
             ),
-            "admin" => {}
+            "team-admin" => stage.try_as(&route, LEADING, true, ""),
+            "admin" | "gateway" => stage.try_as(&route, LEADING, false, ""),
+            "creator" | "follower" | "actor" => {}
             _ => stage.try_exactly(&route, &cells),
         }
     }

@@ -152,6 +152,16 @@ impl Client {
             .for_each(|cell| _ = self.put(&rule_path(name, cell), json!({"condition": "allowed"})).is(204));
     }
 
+    /// Creates an actor from policies such as `Pump read update own`, where `own` checks the user.
+    #[track_caller]
+    pub(crate) fn actor(&self, name: &str, policies: &[&str]) -> String {
+        self.post("/actors", super::actor(name, policies)).uuid()
+    }
+
+    pub(crate) fn set_actors(&self, member: &Self, actors: &[&str]) -> Reply {
+        self.put(&format!("/users/{}/actors", member.uuid), json!(actors))
+    }
+
     /// The same user, with a new access key.
     #[track_caller]
     pub(crate) fn with_key(&self, limits: Value) -> Self {

@@ -38,6 +38,15 @@ pub(crate) fn blur(resource: &str, params: Value) -> Value {
     json!({"effect": "Blur", "action": "Read", "resources": resource, "params": params})
 }
 
+/// See [`Client::actor`].
+pub(crate) fn actor(name: &str, policies: &[&str]) -> Value {
+    let policy = |text: &&str| {
+        let words: Vec<_> = text.split(' ').filter(|word| *word != "own").collect();
+        json!({"type": words[0], "operations": words[1..], "checkUser": text.ends_with(" own")})
+    };
+    json!({"name": name, "policies": Vec::from_iter(policies.iter().map(policy))})
+}
+
 /// The path of one role's rule for a cell such as `AVATAR:Read`.
 pub(crate) fn rule_path(role: &str, cell: &str) -> String {
     format!("/accesscontrol/policies/default/rules/{role}/{}", cell.replace('/', "%2F").replace(':', "/"))

@@ -1,12 +1,9 @@
-//! The promise **Never wider**: whatever is given to someone lets them do only what its giver can do.
-//!
-//! Nothing here knows the rules. What a credential can do is found by trying.
-
-use std::collections::{BTreeMap, BTreeSet};
+//! Keys, users, invitations, roles and rules.
 
 use fastrand::Rng;
 use serde_json::{Value, json};
 
+use super::{Powers, Tally, assert_tells};
 use crate::support::{Client, PASSWORD, Server, rule_path};
 
 const PLACES: [&str; 3] = ["urn:north", "urn:north:dock", "urn:south"];
@@ -26,8 +23,6 @@ const CELLS: [&str; 12] = [
     "METRICS:Read",
 ];
 
-type Powers = BTreeSet<String>;
-
 struct World {
     random: Rng,
     operator: Client,
@@ -36,8 +31,7 @@ struct World {
     /// With their passwords.
     users: Vec<Client>,
     keys: Vec<Client>,
-    /// How often each kind of gift was made, and how often refused.
-    tally: BTreeMap<(&'static str, bool), usize>,
+    tally: Tally,
 }
 
 impl World {
@@ -53,7 +47,7 @@ impl World {
         });
         let (random, bystanders) = (Rng::with_seed(seed), bystanders.to_vec());
         let mut world =
-            Self { random, operator, bystanders, users: vec![], keys: vec![], tally: BTreeMap::new() };
+            Self { random, operator, bystanders, users: vec![], keys: vec![], tally: Tally::new() };
         for _ in 0..40 {
             let (path, body) = world.some_rule();
             world.operator.put(&path, body);
@@ -171,12 +165,12 @@ impl World {
 
 #[test]
 fn nothing_that_is_given_lets_its_receiver_do_more_than_its_giver() {
-    let (server, mut tally) = (Server::start(), BTreeMap::<_, usize>::new());
-    for seed in 0..4 {
+    let server = Server::start();
+    let run = |seed| {
         println!("seed {seed}");
         let mut world = World::new(&server, seed);
         (0..70).for_each(|_| world.step());
-        world.tally.into_iter().for_each(|(outcome, count)| *tally.entry(outcome).or_default() += count);
-    }
-    assert!(tally.len() == 12 && tally.values().all(|count| *count >= 3), "{tally:?}");
+        world.tally
+    };
+    assert_tells((0..4).map(run), 6);
 }
