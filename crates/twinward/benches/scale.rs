@@ -8,6 +8,7 @@
     reason = "a benchmark fails by panicking"
 )]
 
+mod memory;
 #[expect(dead_code, unused_imports, reason = "the benchmark needs only part of the tests' support")]
 #[path = "../tests/api/support/mod.rs"]
 mod support;
@@ -16,6 +17,7 @@ mod timing;
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
+use memory::memory;
 use serde_json::{Value, json};
 use support::{Client, Server, blur, rule};
 use timing::compare;
@@ -83,16 +85,7 @@ fn grow(owner: &Client, admin: &Client, twins: Range<usize>) {
 }
 
 fn memory_mb(server: &Server, field: &str) -> usize {
-    let status = std::fs::read_to_string(format!("/proc/{}/status", server.pid())).unwrap();
-    let kibibytes: usize = status
-        .lines()
-        .find_map(|line| line.strip_prefix(field))
-        .unwrap()
-        .trim()
-        .trim_end_matches(" kB")
-        .parse()
-        .unwrap();
-    kibibytes * 1024 / 1_000_000
+    memory(server, field) / 1_000_000
 }
 
 /// The median time of a request, after checking its count.
