@@ -121,8 +121,10 @@ impl Scene<'_> {
             return candidates;
         }
         let targets = self.tenant.rules.acls.targeted().map(|(_, class)| Selector::of_class(class));
-        let mut masked =
-            twins.select_among(&candidates, &Selector::Any(targets.chain([Selector::WithAnyAcl]).collect()));
+        let mut masked = twins.select_among(
+            &candidates,
+            &Selector::Any(targets.chain([Selector::WithAnyAcl, self.access.lent()]).collect()),
+        );
         masked -= twins.select_among(&masked, &self.access.unbound());
         candidates -= &masked;
         for probe in probes() {

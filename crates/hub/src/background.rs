@@ -13,8 +13,8 @@ use uuid::Uuid;
 
 use crate::reactions::Courier;
 use crate::reader::Scene;
-use crate::state::{Change, State, TenantChange};
-use crate::{Hub, Message, Notification, Reader, reasoners, tasks};
+use crate::state::{Change, Reactions, State, TenantChange, TreeChange};
+use crate::{Hub, Message, Notification, Reader, actions, reasoners, tasks};
 
 /// The translations that background work needs from the APIs.
 #[derive(Debug, Clone, Copy)]
@@ -54,7 +54,10 @@ impl Wake {
         let reaction = |key: &Uuid| Self::Reaction(tenant.clone(), *key);
         match change {
             TenantChange::PutReaction(armed) => vec![reaction(&armed.reaction.key)],
-            TenantChange::EraseReaction(key) | TenantChange::EraseProgress(key) => vec![reaction(key)],
+            TenantChange::EraseReaction(key)
+            | TenantChange::EraseProgress(key)
+            | TenantChange::Cue(_, key)
+            | TenantChange::Tree(TreeChange::Action(key, _)) => vec![reaction(key)],
             TenantChange::Enqueue(_, keys) => keys.iter().map(reaction).collect(),
             TenantChange::PutTask(task) if task.is_running() => vec![Self::Task(tenant.clone(), task.id)],
             _ => Vec::new(),
@@ -63,17 +66,13 @@ impl Wake {
 }
 
 impl Hub {
-    /// Delivers notifications, runs reasoners and tasks, and removes what has expired, until the future is dropped.
+    /// Delivers notifications, runs reasoners, actions and tasks, and removes what has expired, until the future is dropped.
     pub async fn work(self: Arc<Self>, apis: Apis) {
         tokio::join!(Arc::clone(&self).keep_house(), self.supervise(apis));
     }
 
-    fn is_reasoner(&self, tenant: &TenantName, key: Uuid) -> bool {
-        self.current
-            .load()
-            .tenants
-            .get(tenant)
-            .is_some_and(|tenant| tenant.reactions.reasonings.contains_key(&key))
+    fn has_reaction(&self, tenant: &TenantName, test: impl Fn(&Reactions) -> bool) -> bool {
+        self.current.load().tenants.get(tenant).is_some_and(|tenant| test(&tenant.reactions))
     }
 
     async fn supervise(self: &Arc<Self>, apis: Apis) {
@@ -82,7 +81,8 @@ impl Hub {
                 .reactions
                 .iter()
                 .map(|armed| &armed.reaction.key)
-                .chain(tenant.reactions.reasonings.keys());
+                .chain(tenant.reactions.reasonings.keys())
+                .chain(tenant.reactions.actions.keys());
             let reactions = keys.map(|key| Wake::Reaction(name.clone(), *key));
             let tasks = tenant
                 .tasks
@@ -100,7 +100,10 @@ impl Hub {
                     let bell = bells.entry(wake.clone()).or_insert_with(|| {
                         let bell = Arc::new(Notify::new());
                         let worker = match wake.clone() {
-                            Wake::Reaction(tenant, key) if self.is_reasoner(&tenant, key) => {
+                            Wake::Reaction(tenant, key) if self.has_reaction(&tenant, |all| all.actions.contains_key(&key)) => {
+                                workers.spawn(actions::serve(Arc::clone(self), tenant, key, Arc::clone(&bell)))
+                            }
+                            Wake::Reaction(tenant, key) if self.has_reaction(&tenant, |all| all.reasonings.contains_key(&key)) => {
                                 workers.spawn(reasoners::serve(Arc::clone(self), tenant, key, Arc::clone(&bell)))
                             }
                             Wake::Reaction(tenant, key) => workers.spawn(Arc::clone(&courier).serve(tenant, key, Arc::clone(&bell))),

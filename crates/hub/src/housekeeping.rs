@@ -6,7 +6,7 @@ use std::time::Duration;
 use twinward_model::{DateTime, Timestamp, reserved};
 use twinward_store::Write;
 
-use crate::state::{Change, State, TenantChange};
+use crate::state::{Change, State, TenantChange, TreeChange};
 use crate::{Error, Hub, clock};
 
 /// Changes in one commit, so that a mass expiry does not hold up other writes.
@@ -27,7 +27,7 @@ impl Hub {
     }
 
     /// Deletes the twins and attributes whose `expiresAt` has passed, and forgets streams that have ended, invitations
-    /// that have expired, and the revocations and signing keys of tokens that have expired anyway.
+    /// and capabilities that have expired, and the revocations and signing keys of tokens that have expired anyway.
     pub(crate) async fn remove_expired(&self) -> Result<(), Error> {
         while due(&self.current.load(), clock::now()).next().is_some() {
             let sweep = |state: &State, now| Ok(((), due(state, now).take(BATCH.into()).flatten().collect()));
@@ -93,7 +93,10 @@ fn due(state: &State, now: Timestamp) -> impl Iterator<Item = Vec<Change>> {
             .values()
             .filter(|stream| stream.feed().is_some_and(|feed| feed.is_closed()));
         let invitations = tenant.invitations.values().filter(move |invitation| invitation.expires_at <= now);
+        let capabilities =
+            tenant.rules.capabilities.expired(now).map(|id| TreeChange::Capability(id.clone(), None));
         twins
+            .chain(capabilities.map(move |change| here(TenantChange::Tree(change))))
             .chain(invitations.map(move |invitation| here(TenantChange::EraseInvitation(invitation.id))))
             .chain(ended.map(move |stream| here(TenantChange::CloseStream(stream.key))))
     });

@@ -4,10 +4,14 @@
 //! snapshot ([`Reader`]) and never wait. Writes are decided and committed by one thread, in groups.
 
 mod acls;
+mod actions;
 mod aspects;
 mod background;
+mod capabilities;
+mod check;
 mod clock;
 mod contexts;
+mod devices;
 mod error;
 mod federation;
 mod groups;
@@ -20,6 +24,7 @@ mod observations;
 mod ontologies;
 mod outbound;
 mod permissions;
+mod plugins;
 mod providers;
 mod reactions;
 mod reader;
@@ -30,6 +35,7 @@ mod simulations;
 mod state;
 mod tasks;
 mod tenants;
+mod tree;
 mod twins;
 mod users;
 mod vault;
@@ -39,10 +45,16 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
+pub use actions::ActionInfo;
 use arc_swap::ArcSwap;
 pub use aspects::{Aspect, AspectKind};
 pub use background::Apis;
+pub use capabilities::{
+    CapabilityFilter, CapabilityInfo, Export, NewCapability, Party, Recipient, SharedKeyInfo,
+};
+pub use check::Finding;
 pub use contexts::{ContextInfo, ContextKind};
+pub use devices::{Device, NewDevice, Onboarding};
 pub use error::{Error, OpenError};
 pub use federation::{CertificateInfo, FederationInfo, Federator};
 pub use groups::{Group, NewGroup};
@@ -55,6 +67,7 @@ pub use labels::{Label, LabelKind};
 pub use metrics::{Metrics, Series, Served, Stock, Traffic, Usage};
 pub use outbound::Reachable;
 pub use permissions::{PermissionChange, PermissionFilter, PermissionListing, SubjectInfo};
+pub use plugins::{Bundle, Plugin};
 pub use providers::{Authorization, Callback, Provider, ProviderClient, ProviderSettings};
 pub use reactions::{
     Endpoint, Message, Mqtt, News, Notification, Plan, Progress, Reaction, ReactionKind, Status, Stream,
@@ -69,6 +82,7 @@ pub use services::{
 pub use simulations::Simulation;
 pub use tasks::{Task, TaskState};
 pub use tenants::TenantSettings;
+pub use tree::Match;
 pub use twins::{AttributeUsage, Existing, HeaderChange, Located, Outcome, Query, TwinWrite, TypeUsage};
 use twinward_model::context::Documents;
 use twinward_store::{Archive, Sqlite, Store};
@@ -84,6 +98,7 @@ use crate::metrics::Meters;
 use crate::outbound::Outbound;
 use crate::providers::Discovery;
 use crate::state::State;
+use crate::tree::Denials;
 use crate::vault::Vault;
 use crate::writer::Writer;
 
@@ -143,6 +158,7 @@ pub struct Hub {
     outbound: Outbound,
     discovery: Discovery,
     meters: Meters,
+    denials: Denials,
     passwords: Passwords,
 }
 
@@ -189,6 +205,7 @@ impl Hub {
             discovery: Discovery::new(outbound.clone()),
             outbound,
             meters: Meters::new(),
+            denials: Denials::default(),
             passwords,
         };
         hub.remove_expired().await?;

@@ -25,7 +25,10 @@ impl Scene<'_> {
         let sender = self.access.decide_sending(&id, &types)?;
         message.topic.iter().try_for_each(|topic| self.check_topic(topic))?;
         // Reasoners act on what an observation names, so naming a thing takes the right to change it.
-        let named = |id: &Iri| self.permitted(Operation::Update, &TwinRef::Id(id.clone()));
+        let named = |id: &Iri| {
+            let twin = self.permitted(Operation::Update, &TwinRef::Id(id.clone()))?;
+            self.access.decide_naming(twin).map(|()| twin).map_err(Error::from)
+        };
         message.producer.as_ref().map(named).transpose()?;
         let targets =
             message.targets.iter().map(|id| named(id).map(|twin| &**twin)).collect::<Result<Vec<_>, _>>()?;

@@ -45,6 +45,9 @@ pub struct Page<T> {
 }
 
 impl Paging {
+    /// Every item.
+    pub const ALL: Self = Self { offset: 0, limit: usize::MAX, count: false };
+
     pub(crate) fn end(self) -> usize {
         self.offset.saturating_add(self.limit)
     }
@@ -262,7 +265,6 @@ impl Hub {
         session: &Session,
         steps: impl FnOnce(&mut Writing<'_, '_>) -> Result<T, Error> + Send + 'static,
     ) -> Result<T, Error> {
-        session.require_user()?;
         let (session, settings) = (session.clone(), self.settings);
         let job = move |transaction: &mut Transaction<'_>| {
             let caller = session.caller(transaction.state(), clock::now())?;
@@ -271,7 +273,18 @@ impl Hub {
         self.writer.run(job).await
     }
 
+    /// A write by a user of this deployment.
     pub(crate) async fn write<T: Send + 'static>(
+        &self,
+        session: &Session,
+        decide: impl FnOnce(&Scene<'_>) -> Decided<T> + Send + 'static,
+    ) -> Result<T, Error> {
+        session.require_user()?;
+        self.write_data(session, decide).await
+    }
+
+    /// A write that a capability may allow to someone who is no user.
+    pub(crate) async fn write_data<T: Send + 'static>(
         &self,
         session: &Session,
         decide: impl FnOnce(&Scene<'_>) -> Decided<T> + Send + 'static,

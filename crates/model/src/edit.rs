@@ -22,6 +22,13 @@ pub enum Edit {
     Merge(Fragment),
     /// Replaces the members given, in one existing instance.
     PatchAttribute(Box<Draft>),
+    /// Replaces the values given, in instances that keep their other members, and adds those that are new.
+    SetValues {
+        /// The values.
+        fragment: Fragment,
+        /// Whether the other default instances go.
+        drops_others: bool,
+    },
     /// Replaces one existing instance.
     ReplaceAttribute(Attribute),
     /// Deletes instances of one attribute.
@@ -76,7 +83,13 @@ fn scope_name() -> Iri {
 impl Edit {
     /// Whether the edit says what the twin should be, rather than what to do to it.
     pub fn is_replacement(&self) -> bool {
-        matches!(self, Self::Replace(_) | Self::ReplaceNode(_) | Self::Keep(_))
+        matches!(
+            self,
+            Self::Replace(_)
+                | Self::ReplaceNode(_)
+                | Self::Keep(_)
+                | Self::SetValues { drops_others: true, .. }
+        )
     }
 
     /// The twin after the edit. `twin` itself is untouched, so a refused edit changes nothing.
@@ -87,7 +100,16 @@ impl Edit {
             Self::Replace(body) => editor.replace(body),
             Self::Append { body, overwrite } => editor.append(body, overwrite),
             Self::Update(fragment) => editor.update(fragment)?,
-            Self::Merge(fragment) => editor.merge(fragment)?,
+            Self::Merge(fragment) => editor.merge(fragment, Depth::Values)?,
+            Self::SetValues { fragment, drops_others } => {
+                let is_named =
+                    |old: &Attribute| fragment.attributes.iter().any(|draft| draft.name == old.name);
+                editor
+                    .twin
+                    .attributes
+                    .retain(|old| !drops_others || old.dataset_id().is_some() || is_named(old));
+                editor.merge(fragment, Depth::Members)?;
+            }
             Self::PatchAttribute(draft) => {
                 editor.require(&draft.name, draft.dataset_id.as_ref())?;
                 draft.patch(&mut editor.twin.attributes, Depth::Members, now)?;
@@ -175,12 +197,12 @@ impl Editor {
         Ok(())
     }
 
-    fn merge(&mut self, fragment: Fragment) -> Result<(), Invalid> {
+    fn merge(&mut self, fragment: Fragment, depth: Depth) -> Result<(), Invalid> {
         extend(&mut self.twin.types, fragment.types);
         fragment.expires_at.apply(&mut self.twin.expires_at);
         self.set_scopes(fragment.scopes);
         let mut drafts = fragment.attributes.into_iter();
-        drafts.try_for_each(|draft| draft.patch(&mut self.twin.attributes, Depth::Values, self.now))
+        drafts.try_for_each(|draft| draft.patch(&mut self.twin.attributes, depth, self.now))
     }
 
     fn delete(&mut self, name: Iri, instances: &Instances) -> Result<(), EditError> {

@@ -23,6 +23,7 @@ pub mod reserved;
 mod scope;
 mod text;
 mod time;
+pub mod tree;
 mod twin;
 mod value;
 

@@ -49,3 +49,13 @@ pub const CONTEXT_PARTS: usize = 64;
 pub const CONTEXT_DEPTH: usize = 10;
 /// Term definitions in one `@context`, over all its parts.
 pub const CONTEXT_TERMS: usize = 100_000;
+/// Levels of elements in the document tree, and steps in a path.
+pub const TREE_DEPTH: usize = 32;
+/// XML attributes on one element.
+pub const XML_ATTRIBUTES: usize = 64;
+/// Bytes in one XPath.
+pub const XPATH_BYTES: usize = 16 << 10;
+/// Nodes that one XPath may visit.
+pub const XPATH_VISITS: usize = 1_000_000;
+/// XPaths in one action.
+pub const ACTION_XPATHS: usize = 32;

@@ -10,8 +10,8 @@ use twinward_model::{AclId, Iri, Twin, UserId};
 
 use crate::mask::{Mask, Prepared};
 use crate::{
-    Acls, Action, Actors, Caller, Class, Classes, Permission, Permissions, Refusal, Resource, Right,
-    RoleCondition, RolePolicy, Route, Standing, Target, Verdict,
+    Acls, Action, Actors, Caller, Capabilities, Class, Classes, Permission, Permissions, Refusal, Resource,
+    Right, RoleCondition, RolePolicy, Route, Target, Verdict,
 };
 
 pub(crate) const RESERVED_TYPE: Refusal = Refusal::Fixed(
@@ -31,6 +31,8 @@ pub struct Rules {
     pub classes: Classes,
     /// The actors in force: the tenant's own, and those of the services that it subscribes to.
     pub actors: Actors,
+    /// The capabilities.
+    pub capabilities: Capabilities,
 }
 
 /// What a caller wants to do with a twin that exists.
@@ -96,12 +98,18 @@ pub struct Access<'a> {
     pub(crate) caller: &'a Caller,
     /// The ACLs met so far, with all that depends only on the caller evaluated.
     pub(crate) prepared: RefCell<HashMap<AclId, Rc<Prepared>>>,
+    /// For each of the caller's loans, those who bind it.
+    pub(crate) lenders: Vec<Vec<Self>>,
 }
 
 impl<'a> Access<'a> {
     /// Joins the two for the length of one request.
     pub fn new(rules: &'a Rules, caller: &'a Caller) -> Self {
-        Self { rules, caller, prepared: RefCell::default() }
+        let lenders = caller
+            .loans()
+            .iter()
+            .map(|loan| loan.lenders.iter().map(|(it, _)| Self::new(rules, it)).collect());
+        Self { rules, caller, prepared: RefCell::default(), lenders: lenders.collect() }
     }
 
     /// Whether the caller may do `operation` with `twin`, and why.
@@ -120,9 +128,7 @@ impl<'a> Access<'a> {
         let held = self
             .route_by_right(operation.right(), twin)
             .or_else(|| self.route_by_actor_or_guest(action?, twin));
-        for action in operation.acted().iter().filter(|action| self.needs_actor(**action)) {
-            self.check_actors(*action, twin, held.is_some())?;
-        }
+        self.pass_actors(operation, twin, held.is_some())?;
         let no_route = match action {
             Some(action) if self.caller.as_member().is_none() && self.is_guest_of(twin) => {
                 Refusal::TenantCheck(action)
@@ -133,17 +139,17 @@ impl<'a> Access<'a> {
         let Some(action) = action else {
             return Ok((held.ok_or(no_route)?, Mask::default()));
         };
-        if held.is_none() && !self.is_shown(twin) {
+        let is_shown = held.is_none() && self.is_shown(twin);
+        if held.is_none() && !is_shown && self.lenders.is_empty() {
             return Err(no_route);
         }
-        let mask = self.mask(twin);
-        let route = held.or_else(|| self.route_by_visibility(action, twin, &mask)).ok_or(no_route)?;
-        match action {
-            _ if mask.hides_twin() => Err(Refusal::Acl("see")),
-            Action::Update if mask.freezes_twin() => Err(Refusal::Acl("change")),
-            Action::Delete if !mask.allows_deletion() => Err(Refusal::Acl("delete")),
-            _ => Ok((route, mask)),
-        }
+        let mut mask = self.mask(twin);
+        let own = held.or_else(|| is_shown.then(|| self.route_by_visibility(action, twin, &mask))?);
+        // These two give only some attributes, so they add up.
+        let is_partial = matches!(own, None | Some(Route::Acl(_)));
+        let lent = is_partial.then(|| self.route_by_capability(operation, twin, &mut mask)).flatten();
+        let route = own.or(lent).ok_or(no_route)?;
+        mask.admit(action).map(|()| (route, mask))
     }
 
     fn route_by_right(&self, needed: Right, twin: &Twin) -> Option<Route> {
@@ -209,6 +215,14 @@ impl<'a> Access<'a> {
         }
     }
 
+    /// Whether an observation of the caller may name the twin. A capability gives attributes, and not the whole thing.
+    pub fn decide_naming(&self, twin: &Twin) -> Result<(), Refusal> {
+        match self.decide(Operation::Update, twin)? {
+            Route::Capability(_) => Err(Refusal::Right(Right::Write)),
+            _ => Ok(()),
+        }
+    }
+
     fn creator_of(&self, id: &Iri) -> Result<UserId, Refusal> {
         let creator = self.member()?;
         self.key_reaches(id)?;
@@ -271,85 +285,5 @@ impl<'a> Access<'a> {
             Target::Class(class) if permission.right >= right => Some((permission, class)),
             _ => None,
         })
-    }
-
-    /// The first step of the decision alone. It depends on no twin, so its refusal can always be told.
-    pub fn door_for(&self, operation: Operation) -> Result<(), Refusal> {
-        // It owns what it creates, but holds only its actors, and those give nothing away.
-        if self.caller.is_service() && matches!(operation, Operation::Share | Operation::Host) {
-            return Err(Refusal::Fixed("a service shares nothing"));
-        }
-        operation.actions().iter().try_for_each(|action| self.door(Resource::Avatar, *action))
-    }
-
-    /// Some role must have the action as other than denied, and the key's scopes must include it.
-    pub(crate) fn door(&self, resource: Resource, action: Action) -> Result<(), Refusal> {
-        self.key_allows(resource, action)?;
-        // An anonymous caller has no roles to test, and no route but public permissions.
-        if self.caller.user().is_none() || self.roles_allow(resource, action, |_, _| true) {
-            Ok(())
-        } else {
-            Err(Refusal::Role(resource, action))
-        }
-    }
-
-    pub(crate) fn key_allows(&self, resource: Resource, action: Action) -> Result<(), Refusal> {
-        match self.caller.key().and_then(|key| key.actions.as_ref()) {
-            Some(scopes) if !scopes.contains(&(resource, action)) => Err(Refusal::KeyScope(resource, action)),
-            _ => Ok(()),
-        }
-    }
-
-    /// The door, and the condition of some role's cell.
-    pub(crate) fn require(
-        &self,
-        resource: Resource,
-        action: Action,
-        holds: impl Fn(&Standing, RoleCondition) -> bool,
-    ) -> Result<(), Refusal> {
-        self.door(resource, action)?;
-        if self.roles_allow(resource, action, holds) {
-            Ok(())
-        } else {
-            Err(Refusal::Condition(resource, action))
-        }
-    }
-
-    pub(crate) fn roles_allow(
-        &self,
-        resource: Resource,
-        action: Action,
-        holds: impl Fn(&Standing, RoleCondition) -> bool,
-    ) -> bool {
-        self.caller.standings().all(|standing| {
-            self.cells(standing, resource, action).any(|condition| holds(standing, condition))
-        })
-    }
-
-    /// The conditions under which one of the caller's standings has the action.
-    pub(crate) fn cells(
-        &self,
-        standing: &Standing,
-        resource: Resource,
-        action: Action,
-    ) -> impl Iterator<Item = RoleCondition> {
-        // A user of another deployment has no role here, and is in no table that a tenant could widen.
-        let reads_abroad = self.caller.is_federated()
-            && matches!((resource, action), (Resource::Avatar, Action::Read | Action::Find));
-        let table = self.caller.home().map_or(&self.rules.roles, |home| &home.roles);
-        let by_roles = standing.roles.iter().filter_map(move |it| table.condition(it, resource, action));
-        by_roles.chain(reads_abroad.then_some(RoleCondition::Allowed))
-    }
-
-    /// The caller, who must belong to the tenant.
-    pub fn member(&self) -> Result<UserId, Refusal> {
-        self.caller.as_member().ok_or(Refusal::NotMember)
-    }
-
-    pub(crate) fn key_reaches(&self, id: &Iri) -> Result<(), Refusal> {
-        match self.caller.key_domains() {
-            Some(domains) if !domains.iter().any(|domain| domain.holds(id)) => Err(Refusal::KeyDomain),
-            _ => Ok(()),
-        }
     }
 }

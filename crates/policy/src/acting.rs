@@ -6,7 +6,7 @@ use twinward_model::reserved::{NOTIFICATION, OBSERVATION};
 use twinward_model::{Iri, Twin};
 
 use crate::actor::Clause;
-use crate::{Access, Action, Actor, Class, Refusal, Resource, RoleCondition, Route, Selector};
+use crate::{Access, Action, Actor, Class, Operation, Refusal, Resource, RoleCondition, Route, Selector};
 
 impl<'a> Access<'a> {
     /// The actors that the caller holds and that their key carries, as their own tenant has them.
@@ -26,6 +26,17 @@ impl<'a> Access<'a> {
             let mut cells = self.cells(standing, Resource::Avatar, action).peekable();
             cells.peek().is_some() && cells.all(|condition| condition == RoleCondition::Actor)
         })
+    }
+
+    /// The checks on each action of the operation for which the caller needs an actor.
+    pub(crate) fn pass_actors(
+        &self,
+        operation: Operation,
+        twin: &Twin,
+        is_shared: bool,
+    ) -> Result<(), Refusal> {
+        let mut checked = operation.acted().iter().filter(|action| self.needs_actor(**action));
+        checked.try_for_each(|action| self.check_actors(*action, twin, is_shared))
     }
 
     /// Amtech's checks, in its order: type, tenant, user.

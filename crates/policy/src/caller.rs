@@ -3,8 +3,10 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use twinward_model::{ActorId, Domain, GroupId, Guest, Iri, TenantName, UserId};
+use uuid::Uuid;
 
-use crate::{Actors, KeyLimits, RequestContext, Role, RolePolicy, Rules, Subject};
+use crate::capability::{Bearer, Loan};
+use crate::{Actors, CapabilityId, Holder, KeyLimits, RequestContext, Role, RolePolicy, Rules, Subject};
 
 /// What a user holds in a tenant.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -66,6 +68,8 @@ pub struct Caller {
     subjects: Vec<Subject>,
     context: RequestContext,
     home: Option<Arc<Home>>,
+    bearer: Option<Bearer>,
+    loans: Vec<Loan>,
 }
 
 /// The tenant that a guest comes from, whose rules say what their roles and actors mean.
@@ -98,7 +102,31 @@ impl Caller {
             subjects,
             context: RequestContext::default(),
             home: None,
+            bearer: None,
+            loans: Vec::new(),
         }
+    }
+
+    /// Whoever presents the token of this capability. They have nothing else, not even what the public has.
+    pub fn token(capability: CapabilityId) -> Self {
+        Self { bearer: Some(Bearer::Token(capability)), subjects: Vec::new(), ..Self::anonymous() }
+    }
+
+    /// The action with this key, which may share the capabilities of a holder.
+    pub fn action(key: Uuid, shared: Option<Holder>) -> Self {
+        Self { bearer: Some(Bearer::Action(key, shared)), subjects: Vec::new(), ..Self::anonymous() }
+    }
+
+    pub(crate) fn borrowing(self, loans: Vec<Loan>) -> Self {
+        Self { loans, ..self }
+    }
+
+    pub(crate) fn loans(&self) -> &[Loan] {
+        &self.loans
+    }
+
+    pub(crate) fn bearer(&self) -> Option<&Bearer> {
+        self.bearer.as_ref()
     }
 
     fn signed_in(user: UserId, standing: Standing, key: Option<KeyLimits>) -> Self {

@@ -1,11 +1,14 @@
 //! The decision on a change: to a twin's data, under the mask, or to its header, outside it.
 
 use twinward_model::reserved::is_reserved;
-use twinward_model::{Attribute, Attributes, Difference, Edit, EditError, Header, Report, Timestamp, Twin};
+use twinward_model::{
+    Attribute, Attributes, DateTime, Difference, Edit, EditError, Header, Report, Timestamp, Twin,
+};
 
 use crate::access::RESERVED_TYPE;
+use crate::acl::Sight;
 use crate::mask::Mask;
-use crate::{Access, Acl, Action, Operation, Refusal, RequestContext, Route};
+use crate::{Access, Acl, Action, Operation, Refusal, RequestContext, Route, Verb};
 
 /// Why an edit was not made.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -25,14 +28,12 @@ impl Access<'_> {
     /// on anything else. What the caller may not change is then put back.
     pub fn edit(&self, twin: &Twin, edit: Edit, now: Timestamp) -> Result<(Twin, Report), Rejection> {
         let (route, mask) = self.judge(Operation::Update, twin)?;
-        let masked = (!mask.is_empty()).then(|| Twin {
-            attributes: mask.apply(&twin.attributes).iter().cloned().collect(),
-            ..twin.clone()
-        });
-        let (seen, is_replacement) = (masked.as_ref().unwrap_or(twin), edit.is_replacement());
+        let guard = Guard { mask: &mask, route, is_replacement: edit.is_replacement(), now };
+        let masked =
+            (!mask.is_empty()).then(|| Twin { attributes: guard.editable(&twin.attributes), ..twin.clone() });
+        let seen = masked.as_ref().unwrap_or(twin);
         let (mut changed, report) = edit.apply(seen, now)?;
 
-        let guard = Guard { mask: &mask, by_acl_alone: matches!(route, Route::Acl(_)), is_replacement, now };
         changed.attributes = guard.merge(&twin.attributes, &seen.attributes, changed.attributes)?;
         self.decide_classes(twin, &changed)?;
         // An expiry is a deletion with a date on it.
@@ -41,6 +42,8 @@ impl Access<'_> {
         }
         if !mask.is_empty() && self.decide(Operation::Reclassify, twin).is_err() {
             self.keeps_mask(twin, &changed, &mask)?;
+            self.lenders_on(twin)
+                .try_for_each(|lender| lender.keeps_mask(twin, &changed, &lender.mask(twin)))?;
         }
         Ok((changed, report))
     }
@@ -53,8 +56,6 @@ impl Access<'_> {
         if read.is_empty() {
             return Ok(());
         }
-        let expiry =
-            |attribute: &Attribute| attribute.details.as_ref().and_then(|details| details.expires_at);
         let sets_expiry = read.iter().any(|difference| match *difference {
             Difference::Created(new) => expiry(new).is_some(),
             Difference::Updated(old, new) => expiry(new).is_some() && expiry(new) != expiry(old),
@@ -121,14 +122,39 @@ impl Access<'_> {
     }
 }
 
+fn expiry(attribute: &Attribute) -> Option<DateTime> {
+    attribute.details.as_ref()?.expires_at
+}
+
 struct Guard<'a> {
     mask: &'a Mask,
-    by_acl_alone: bool,
+    route: Route,
     is_replacement: bool,
     now: Timestamp,
 }
 
 impl Guard<'_> {
+    fn lets(&self, verb: Verb, attribute: &Attribute) -> bool {
+        self.mask.lets(&self.route, verb, &attribute.name, attribute.kind.is_relationship())
+    }
+
+    /// What the caller sees, and what a capability lets them change or delete unseen.
+    fn editable(&self, stored: &Attributes) -> Attributes {
+        let is_unseen = |it: &&Attribute| {
+            self.mask.is_confined() && (self.lets(Verb::Put, it) || self.lets(Verb::Delete, it))
+        };
+        stored.iter().filter(is_unseen).chain(self.mask.apply(stored).iter()).cloned().collect()
+    }
+
+    fn lets_write(&self, old: Option<&Attribute>, new: &Attribute) -> bool {
+        let sets_expiry = expiry(new).is_some() && expiry(new) != old.and_then(expiry);
+        let is_allowed = match old {
+            Some(old) => self.lets(Verb::Put, old) && self.lets(Verb::Put, new),
+            None => self.lets(Verb::Put, new) || self.lets(Verb::Post, new),
+        };
+        is_allowed && (!sets_expiry || self.lets(Verb::Delete, new))
+    }
+
     /// The attributes to store, given those stored, those that the caller saw, and those that the edit left.
     fn merge(
         &self,
@@ -136,32 +162,33 @@ impl Guard<'_> {
         seen: &Attributes,
         edited: Attributes,
     ) -> Result<Attributes, Refusal> {
-        let is_writable = |attribute: &Attribute| {
-            self.mask.lets_write(&attribute.name, attribute.kind.is_relationship(), self.by_acl_alone)
-        };
-        let refuse = |attribute: &Attribute| Err(Refusal::Attribute(attribute.name.clone()));
+        let refuse = |attribute: &Attribute| Err(Refusal::on_attribute(&self.route, &attribute.name));
+        let must_stay = |old: &&Attribute| !self.lets(Verb::Delete, old);
         let is_gone = |old: &&Attribute| edited.instance(&old.name, old.dataset_id()).is_none();
         if let Some(protected) =
-            seen.iter().filter(|old| !self.is_replacement && !is_writable(old)).find(is_gone)
+            seen.iter().filter(|old| !self.is_replacement && must_stay(old)).find(is_gone)
         {
             return refuse(protected);
         }
-        let mut merged: Vec<_> = stored.iter().filter(|old| !is_writable(old)).cloned().collect();
+        let mut merged = Vec::new();
         for new in edited {
             let (old, shown) =
                 (stored.instance(&new.name, new.dataset_id()), seen.instance(&new.name, new.dataset_id()));
             let is_written = new.modified_at == self.now;
             let is_same = || !is_written || shown.is_some_and(|shown| shown.says_the_same(&new));
-            match (is_writable(&new) && old.is_none_or(is_writable), old) {
+            let is_read = || self.mask.treatment(&new).sight != Sight::Hidden;
+            match (self.lets_write(old, &new), old) {
                 // A rewrite of the same content keeps its time, or replacing a twin to change one hidden
                 // attribute would show on all the others.
                 (true, Some(old)) if is_same() => merged.push(old.clone()),
                 (true, _) => merged.push(new),
                 // Sending back what was read is how a client replaces a twin.
-                (false, _) if !is_written || self.is_replacement && is_same() => {}
+                (false, _) if !is_written || self.is_replacement && is_read() && is_same() => {
+                    merged.extend(old.cloned())
+                }
                 (false, _) => return refuse(&new),
             }
         }
-        Ok(merged.into_iter().collect())
+        Ok(merged.into_iter().chain(stored.iter().filter(must_stay).cloned()).collect())
     }
 }

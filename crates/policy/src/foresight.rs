@@ -9,7 +9,7 @@ use crate::acl::Statement;
 use crate::blur::Blur;
 use crate::mask::Mask;
 use crate::view::Seen;
-use crate::{Candidate, Rules, Subject, Target};
+use crate::{Candidate, Holder, Rules, Subject, Target};
 
 /// Beyond this many ways to blur one attribute, they are not listed.
 const BLURS: usize = 16;
@@ -56,7 +56,13 @@ impl Rules {
         let acting =
             self.actors.values().any(|actor| actor.reads(&twin.types)).then_some(Subject::AUTHENTICATED);
         let named = twin.header.guests.users().chain([&twin.header.owner]).map(Subject::of);
-        assignees.chain(shown_to).chain(acting).chain(named).collect()
+        let carrying =
+            self.capabilities.lent_on(twin.uuid).filter_map(|capability| match &capability.holder {
+                Holder::User(user) => Some(Subject::of(user)),
+                Holder::Members | Holder::Everyone => Some(Subject::AUTHENTICATED),
+                _ => None,
+            });
+        assignees.chain(carrying).chain(shown_to).chain(acting).chain(named).collect()
     }
 
     fn statements_on(&self, twin: &Twin) -> impl Iterator<Item = &Arc<Statement>> {

@@ -10,8 +10,10 @@ mod acting;
 mod actor;
 mod blur;
 mod caller;
+mod capability;
 mod change;
 mod classes;
+mod door;
 mod expression;
 mod foresight;
 mod key;
@@ -35,6 +37,10 @@ pub use access::{Access, Operation, Rules};
 pub use acl::{Acl, AclSource, AclText, Acls};
 pub use actor::{Actor, ActorPolicy, Actors};
 pub use caller::{Caller, Standing};
+pub use capability::{
+    Capabilities, Capability, CapabilityId, Delegation, Extent, Flaw, Giver, Grant, Holder, Offer, Purpose,
+    Verb, Wallet,
+};
 pub use change::Rejection;
 pub use classes::{Classes, SubclassLinks};
 pub use key::{KeyLimits, KeyScope};

@@ -9,8 +9,9 @@ use std::sync::{Arc, Mutex, PoisonError};
 use twinward_model::{AclId, Attribute, Iri, Twin};
 
 use crate::acl::{Sight, Statement, Treatment, Writing};
+use crate::capability::Leases;
 use crate::expression::{Expression, Truth};
-use crate::{Access, Selector};
+use crate::{Access, Action, Refusal, Route, Selector, Verb};
 
 /// What one ACL says to one caller about one twin, or about all twins that meet the same conditions.
 #[derive(Debug)]
@@ -120,6 +121,10 @@ pub enum Screening {
 pub(crate) struct Mask {
     attached: Option<Arc<Ruling>>,
     targeted: Vec<(AclId, Arc<Ruling>)>,
+    /// For a caller who has only capabilities to read with: each of these must show an attribute too.
+    confinements: Vec<Arc<Leases>>,
+    /// What capabilities let them write.
+    leases: Option<Arc<Leases>>,
 }
 
 impl Mask {
@@ -132,7 +137,34 @@ impl Mask {
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        self.rulings().next().is_none()
+        self.rulings().next().is_none() && !self.is_confined() && self.leases.is_none()
+    }
+
+    pub(crate) fn is_confined(&self) -> bool {
+        !self.confinements.is_empty()
+    }
+
+    pub(crate) fn confine(&mut self, leases: Arc<Leases>) {
+        self.confinements.push(leases);
+    }
+
+    pub(crate) fn lease(&mut self, leases: Arc<Leases>) {
+        self.leases = Some(leases);
+    }
+
+    /// The mask that shows nothing.
+    pub(crate) fn opaque() -> Self {
+        Self { attached: Some(Ruling::new(None, Vec::new())), ..Self::default() }
+    }
+
+    /// Whether the ACLs leave the action on the twin as a whole.
+    pub(crate) fn admit(&self, action: Action) -> Result<(), Refusal> {
+        match action {
+            _ if self.hides_twin() => Err(Refusal::Acl("see")),
+            Action::Update if self.freezes_twin() => Err(Refusal::Acl("change")),
+            Action::Delete if !self.allows_deletion() => Err(Refusal::Acl("delete")),
+            _ => Ok(()),
+        }
     }
 
     pub(crate) fn hides_twin(&self) -> bool {
@@ -141,14 +173,14 @@ impl Mask {
 
     /// Whether the rules could hide or blur an attribute, be there one on this twin or not.
     pub(crate) fn conceals(&self) -> bool {
-        self.rulings().any(|ruling| ruling.conceals)
+        self.is_confined() || self.rulings().any(|ruling| ruling.conceals)
     }
 
-    pub(crate) fn freezes_twin(&self) -> bool {
+    fn freezes_twin(&self) -> bool {
         self.rulings().flat_map(|ruling| ruling.statements()).any(|statement| statement.freezes_twin())
     }
 
-    pub(crate) fn allows_deletion(&self) -> bool {
+    fn allows_deletion(&self) -> bool {
         self.rulings().flat_map(|ruling| ruling.statements()).all(|statement| statement.allows_deletion())
     }
 
@@ -167,14 +199,15 @@ impl Mask {
     pub(crate) fn treatment_of(&self, name: &Iri, is_relation: bool) -> Treatment {
         let attached =
             self.attached.as_ref().map_or(Treatment::UNTOUCHED, |ruling| ruling.treatment(name, is_relation));
-        self.targeted
-            .iter()
-            .map(|(_, ruling)| ruling.treatment(name, is_relation))
-            .fold(attached, Treatment::narrowed_by)
+        let targeted = self.targeted.iter().map(|(_, ruling)| ruling.treatment(name, is_relation));
+        let Treatment { sight, writing } = targeted.fold(attached, Treatment::narrowed_by);
+        let lent = self.confinements.iter().map(|leases| leases.sight(name, is_relation));
+        Treatment { sight: lent.fold(sight, Sight::narrower), writing }
     }
 
     /// Adds the rulings on another state of the twin, whose attached ACL is `attached`.
     pub(crate) fn narrow(&mut self, other: Self, attached: Option<AclId>) {
+        self.confinements.extend(other.confinements);
         for (acl, ruling) in attached.zip(other.attached).into_iter().chain(other.targeted) {
             if !self.rulings().any(|own| Arc::ptr_eq(own, &ruling)) {
                 self.targeted.push((acl, ruling));
@@ -182,10 +215,15 @@ impl Mask {
         }
     }
 
-    /// With `by_acl_alone`, the caller has no right to update but what the attached ACL gives.
-    pub(crate) fn lets_write(&self, name: &Iri, is_relation: bool, by_acl_alone: bool) -> bool {
-        self.treatment_of(name, is_relation).writing
-            >= if by_acl_alone { Writing::Allowed } else { Writing::Unnamed }
+    /// Whether a caller who came by `route` may put, post or delete the attribute.
+    pub(crate) fn lets(&self, route: &Route, verb: Verb, name: &Iri, is_relation: bool) -> bool {
+        let is_leased =
+            || self.leases.as_ref().is_some_and(|leases| leases.let_write(verb, name, is_relation));
+        match (route, self.treatment_of(name, is_relation).writing) {
+            (_, Writing::Denied) => false,
+            (Route::Capability(_), _) | (Route::Acl(_), Writing::Unnamed) => is_leased(),
+            _ => true,
+        }
     }
 
     /// The attributes as the caller sees them.
@@ -255,6 +293,7 @@ impl Access<'_> {
         Mask {
             attached: twin.header.acl.map(ruling),
             targeted: covering.map(|(id, _)| (id, ruling(id))).collect(),
+            ..Mask::default()
         }
     }
 

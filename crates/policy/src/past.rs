@@ -5,7 +5,7 @@ use twinward_model::{Attribute, Iri, Twin};
 
 use crate::acl::Sight;
 use crate::blur::Blur;
-use crate::{Access, Operation, Refusal, Route, View};
+use crate::{Access, Operation, Refusal, Verb, View};
 
 /// The right to read one series.
 #[derive(Debug, Clone)]
@@ -92,16 +92,16 @@ impl Moment {
 }
 
 impl Access<'_> {
-    /// Whether the caller may add to, change or erase these series of the twin: as they could the attributes.
+    /// Whether the caller may put or delete in these series of the twin: as they could the attributes.
     pub fn decide_rewriting<'s>(
         &self,
         twin: &Twin,
+        verb: Verb,
         series: impl IntoIterator<Item = &'s Series>,
     ) -> Result<(), Refusal> {
         let (route, mask) = self.judge(Operation::Update, twin)?;
-        let by_acl_alone = matches!(route, Route::Acl(_));
-        match series.into_iter().find(|it| !mask.lets_write(&it.name, it.is_relation, by_acl_alone)) {
-            Some(protected) => Err(Refusal::Attribute(protected.name.clone())),
+        match series.into_iter().find(|it| !mask.lets(&route, verb, &it.name, it.is_relation)) {
+            Some(protected) => Err(Refusal::on_attribute(&route, &protected.name)),
             None => Ok(()),
         }
     }

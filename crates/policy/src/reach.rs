@@ -97,7 +97,8 @@ impl Selector {
 impl Access<'_> {
     /// The twins to which the caller has a route for reading, finding or overseeing.
     ///
-    /// Less those that [`Access::screening`] hides, these are exactly the ones that [`Access::decide`] allows.
+    /// Less those that [`Access::screening`] hides, these are exactly the ones that [`Access::decide`] allows,
+    /// capabilities aside: see [`Access::lent`].
     pub fn reach(&self, operation: Operation) -> Selector {
         if self.door_for(operation).is_err() {
             return Selector::NOTHING;

@@ -167,7 +167,7 @@ named! {
 }
 
 /// The one of `all` whose name is `text`, in any case.
-fn one_of<T: Copy + fmt::Display>(all: &[T], text: &str) -> Result<T, Invalid> {
+pub(crate) fn one_of<T: Copy + fmt::Display>(all: &[T], text: &str) -> Result<T, Invalid> {
     all.iter().copied().find(|it| it.to_string().eq_ignore_ascii_case(text)).ok_or_else(|| {
         let known: Vec<_> = all.iter().map(T::to_string).collect();
         Invalid::new(format!("{} is not one of {}", quote(text), known.join(", ")))

@@ -1,6 +1,7 @@
+use twinward_model::tree::Path;
 use twinward_model::{AclId, ActorId, Iri};
 
-use crate::{Action, Resource, Right};
+use crate::{Action, CapabilityId, Resource, Right, Verb};
 
 /// The outcome of the decision, with its reason either way.
 pub type Verdict = Result<Route, Refusal>;
@@ -22,6 +23,8 @@ pub enum Route {
     Actor(ActorId),
     /// They, or their tenant, are on a guest list of the twin.
     Guest,
+    /// They carry this capability.
+    Capability(CapabilityId),
 }
 
 /// Why a caller was turned away. The text reveals nothing about the twin.
@@ -65,6 +68,12 @@ pub enum Refusal {
     /// An ACL does not allow writing the attribute, whether or not the twin has it.
     #[error("an ACL does not allow you to change {0}")]
     Attribute(Iri),
+    /// The caller's capabilities do not allow that change to the attribute, or an ACL does not.
+    #[error("your capabilities do not allow that change to {0}")]
+    NotLent(Iri),
+    /// No capability of the caller has the verb on the path, whether or not something is there.
+    #[error("none of your capabilities allows {0} on {1}")]
+    Path(Verb, Path),
     /// The caller would hand out, or have power over, more than they hold.
     #[error("{0}")]
     Wider(&'static str),
@@ -74,4 +83,14 @@ pub enum Refusal {
     /// The action is reserved for someone else.
     #[error("only {0} may do that")]
     Reserved(&'static str),
+}
+
+impl Refusal {
+    pub(crate) fn on_attribute(route: &Route, name: &Iri) -> Self {
+        if let Route::Capability(_) = route {
+            Self::NotLent(name.clone())
+        } else {
+            Self::Attribute(name.clone())
+        }
+    }
 }

@@ -34,7 +34,11 @@ impl Access<'_> {
 
     /// A twin taken from [`Access::reach`], as the caller sees it.
     pub fn candidate<'t>(&self, twin: &'t Twin) -> Candidate<'t> {
-        Seen { twin, mask: self.mask(twin) }
+        if !self.is_lent(twin) {
+            return Seen { twin, mask: self.mask(twin) };
+        }
+        let judged = self.judge(Operation::Find, twin).or_else(|_| self.judge(Operation::Read, twin));
+        Seen { twin, mask: judged.map_or_else(|_| Mask::opaque(), |(_, mask)| mask) }
     }
 }
 
@@ -56,8 +60,11 @@ impl View {
 
     /// A constant stand-in for each hidden property, for Turtle, which is the one format that names them.
     pub fn placeholders(&self) -> Vec<Attribute> {
-        let properties =
-            self.twin.attributes.iter().filter(|it| self.mask.conceals() && !it.kind.is_relationship());
+        let properties = self
+            .twin
+            .attributes
+            .iter()
+            .filter(|it| self.mask.conceals() && !self.mask.is_confined() && !it.kind.is_relationship());
         let mut hidden: Vec<_> = properties
             .filter(|it| self.mask.treatment(it).sight == Sight::Hidden)
             .map(blur::placeholder)

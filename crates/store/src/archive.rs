@@ -20,11 +20,14 @@ pub trait Archive: Send + Sync {
     /// When the oldest and the newest entry were recorded.
     fn recorded(&self) -> Result<Option<RangeInclusive<Timestamp>>, Error>;
 
-    /// The next events in a reaction's queue after the position, each with its own: a few, or all if there are fewer.
-    fn queued(&self, reaction: Uuid, after: i64) -> Result<Vec<(i64, Event)>, Error>;
+    /// The next items in a reaction's queue after the position, each with its own: a few, or all if there are fewer.
+    fn queued(&self, reaction: Uuid, after: i64) -> Result<Vec<(i64, Queued)>, Error>;
 
     /// For each queue that is not empty, its length and the time of its last event.
     fn backlogs(&self) -> Result<Vec<(Uuid, u64, Timestamp)>, Error>;
+
+    /// What the database finds wrong with its own files and indexes. It reads everything.
+    fn damage(&self) -> Result<Vec<String>, Error>;
 }
 
 /// Gets an entry, and if that was asked for, the one before it on the same clock.
@@ -60,6 +63,35 @@ pub enum Entries {
     One(Series, Stamp),
     /// Those of a series with this `observedAt`.
     ObservedAt(Series, Timestamp),
+}
+
+/// What waits in a queue.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Queued {
+    /// A change to a twin.
+    Event(Event),
+    /// Anything else.
+    Cue(Cue),
+}
+
+/// A reason to react that is not a change to a twin.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Cue {
+    /// When it came.
+    pub at: Timestamp,
+    /// JSON text, which is the hub's business.
+    pub body: String,
+    /// The reactions that led to it.
+    pub chain: Chain,
+}
+
+impl Queued {
+    /// When it was queued, and what led to it.
+    pub fn origin(&self) -> (Timestamp, Chain) {
+        match self {
+            Self::Event(Event { at, chain, .. }) | Self::Cue(Cue { at, chain, .. }) => (*at, *chain),
+        }
+    }
 }
 
 /// One change to one twin.

@@ -11,7 +11,7 @@ mod sqlite;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-pub use archive::{Archive, Chain, Entries, EntryQuery, Event, Receive};
+pub use archive::{Archive, Chain, Cue, Entries, EntryQuery, Event, Queued, Receive};
 pub use sqlite::Sqlite;
 use twinward_model::history::Entry;
 use twinward_model::{Iri, TenantName, Timestamp, Twin};
@@ -76,6 +76,8 @@ pub enum Write {
     EraseEntriesBefore(Timestamp, u32),
     /// Puts an event at the end of the queue of each of these reactions.
     Enqueue(Arc<Event>, Vec<Uuid>),
+    /// Puts a cue at the end of the queue of a reaction.
+    Cue(Arc<Cue>, Uuid),
     /// Empties the queue of a reaction up to the event at this position, inclusive.
     Dequeue(Uuid, i64),
     /// Takes the events at these positions out of the queue of a reaction.

@@ -17,6 +17,7 @@ const MIGRATIONS: &[&str] = &[
     include_str!("migrations/001_initial.sql"),
     include_str!("migrations/002_sealed_secrets.sql"),
     include_str!("migrations/003_chains.sql"),
+    include_str!("migrations/004_capabilities.sql"),
 ];
 const FILE: &str = "twinward.db";
 /// "TWRD", in the database's header.
@@ -173,6 +174,7 @@ fn apply(connection: &Connection, write: &Write) -> Result<(), Error> {
         Write::EraseEntries(tenant, twin, entries) => history::erase(connection, tenant, twin, entries),
         Write::EraseEntriesBefore(time, count) => history::erase_before(connection, *time, *count),
         Write::Enqueue(event, reactions) => outbox::enqueue(connection, event, reactions),
+        Write::Cue(cue, reaction) => outbox::cue(connection, cue, *reaction),
         Write::Dequeue(reaction, last) => outbox::remove(connection, *reaction, 0..=*last),
         Write::Discard(reaction, events) => {
             events.iter().try_for_each(|event| outbox::remove(connection, *reaction, *event..=*event))

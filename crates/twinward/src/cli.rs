@@ -28,6 +28,11 @@ pub(crate) enum Command {
     /// Set a user's password while the server is stopped
     #[command(after_help = "TWINWARD_NEW_PASSWORD gives the password. Without it a random one is printed.")]
     ResetPassword(ResetPassword),
+    /// Check the data while the server is stopped, and exit with 1 if a fault remains
+    Check(Check),
+    /// Add or delete a device or a sensor on a running server
+    #[command(subcommand)]
+    Device(Box<Device>),
     /// Act as the federator that deployments trust
     #[command(subcommand)]
     Federation(Federation),
@@ -60,6 +65,51 @@ pub(crate) struct ResetPassword {
     pub(crate) keep_keys: bool,
     #[command(flatten)]
     pub(crate) storage: Storage,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct Check {
+    /// Repair what can be. No repair widens a right or brings one back
+    #[arg(long)]
+    pub(crate) fix: bool,
+    #[command(flatten)]
+    pub(crate) storage: Storage,
+}
+
+#[derive(Debug, Subcommand)]
+pub(crate) enum Device {
+    /// Add one, and print its keys, certificate and tokens as JSON; they are shown only now
+    Add(NewDevice),
+    /// Delete one, and revoke its capabilities and its certificate
+    Delete {
+        /// Its name
+        name: String,
+        #[command(flatten)]
+        connection: Connection,
+    },
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct NewDevice {
+    /// The name of its entry under /data/devices or /data/sensors
+    pub(crate) name: String,
+    /// Its host, with a port if that is not the usual one [default: NAME.local]
+    #[arg(long)]
+    pub(crate) hostname: Option<String>,
+    /// Make it a device, which the server calls at this path, such as /api. Without this it is a sensor
+    #[arg(long, value_name = "PATH")]
+    pub(crate) api: Option<String>,
+    /// Give it a token, as in temperature=put:/data/twins/urn:room:1/temperature. May be repeated
+    #[arg(long, value_name = "NAME=VERBS:PATH")]
+    pub(crate) allow: Vec<String>,
+    /// How long its tokens are good, such as 90d [default: 365d]
+    #[arg(long, value_parser = duration, value_name = "TIME")]
+    pub(crate) lifetime: Option<Duration>,
+    /// Write device.json, tls.key, tls.pem and ca.pem to this new folder, instead of printing
+    #[arg(long, value_name = "DIR")]
+    pub(crate) out: Option<PathBuf>,
+    #[command(flatten)]
+    pub(crate) connection: Connection,
 }
 
 #[derive(Debug, Subcommand)]
@@ -153,11 +203,9 @@ pub(crate) struct Serve {
     pub(crate) log_level: tracing::Level,
 }
 
+/// How to reach a running server.
 #[derive(Debug, Args)]
-pub(crate) struct Import {
-    /// The files to import
-    #[arg(required = true, value_name = "FILE")]
-    pub(crate) files: Vec<PathBuf>,
+pub(crate) struct Connection {
     /// The server
     #[arg(long, env = "TWINWARD_URL", default_value = "http://127.0.0.1:8080")]
     pub(crate) url: url::Url,
@@ -170,9 +218,18 @@ pub(crate) struct Import {
     /// An access key to use instead of a login
     #[arg(long, env = "TWINWARD_KEY", hide_env_values = true, required_unless_present = "user")]
     pub(crate) key: Option<String>,
-    /// The tenant to import into [default: the credential's own]
+    /// The tenant to address [default: the credential's own]
     #[arg(long, env = "TWINWARD_TENANT", value_parser = TenantName::parse)]
     pub(crate) tenant: Option<TenantName>,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct Import {
+    /// The files to import
+    #[arg(required = true, value_name = "FILE")]
+    pub(crate) files: Vec<PathBuf>,
+    #[command(flatten)]
+    pub(crate) connection: Connection,
     /// The JSON-LD context of entities that name none [default: the NGSI-LD core context]
     #[arg(long, value_name = "URL", value_parser = Iri::parse)]
     pub(crate) context: Option<Iri>,

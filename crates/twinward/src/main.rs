@@ -3,14 +3,17 @@
 mod avatars;
 mod cli;
 mod commands;
+mod delegation;
 mod demo;
 mod http;
 mod identity;
+mod igor;
 mod import;
 mod management;
 mod metrics;
 mod ngsi_ld;
 mod operations;
+mod remote;
 mod serve;
 mod target;
 mod teams;
@@ -28,6 +31,8 @@ fn main() -> ExitCode {
         Command::Serve(options) => serve::run(&options),
         Command::Import(options) => import::run(&options),
         Command::ResetPassword(options) => commands::reset_password::run(&options),
+        Command::Check(options) => commands::check::run(&options),
+        Command::Device(command) => commands::device::run(&command),
         Command::Federation(command) => commands::federation::run(&command),
     });
     match outcome {

@@ -71,7 +71,7 @@ fn authority(name: &str, depth: u8, validity: Range<i64>) -> Result<CertificateP
 }
 
 /// `validity` is in seconds.
-pub(super) fn certificate(name: &str, validity: Range<i64>) -> Result<CertificateParams, Error> {
+pub(crate) fn certificate(name: &str, validity: Range<i64>) -> Result<CertificateParams, Error> {
     let time = |seconds| OffsetDateTime::from_unix_timestamp(seconds).map_err(Error::internal);
     let mut params = CertificateParams::default();
     params.distinguished_name = DistinguishedName::new();

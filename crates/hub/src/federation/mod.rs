@@ -11,6 +11,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 pub use authority::Federator;
+pub(crate) use authority::certificate;
 pub use chain::CertificateInfo;
 pub(crate) use foreigner::Foreigner;
 use serde::{Deserialize, Serialize};

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use twinward_model::history::{Clock, Entry, Series, Stamp, Window};
 use twinward_model::input::Body;
 use twinward_model::{Attribute, Edit, Instances, Invalid, Iri, Timestamp, TwinRef};
-use twinward_policy::{Operation, Recollection};
+use twinward_policy::{Operation, Recollection, Verb};
 use twinward_store::{Entries, Write};
 
 use super::walk::Walk;
@@ -46,13 +46,14 @@ impl Hub {
         id: Iri,
         write: HistoryWrite,
     ) -> Result<Outcome, Error> {
-        session.require_user()?;
+        session.require_writer()?;
+        let verb = if matches!(write, HistoryWrite::ReplaceInstance(..)) { Verb::Put } else { Verb::Delete };
         let (series, writes) = match write {
             HistoryWrite::Upsert(body, instances) => {
-                return self.write(session, |scene| scene.upsert_history(id, body, instances)).await;
+                return self.write_data(session, |scene| scene.upsert_history(id, body, instances)).await;
             }
             HistoryWrite::Add(instances) => {
-                return self.write(session, move |scene| scene.add_history(&id, instances)).await;
+                return self.write_data(session, move |scene| scene.add_history(&id, instances)).await;
             }
             // The writer must not wait for a read from disk, so what is to change is looked up first.
             rewrite => {
@@ -62,8 +63,8 @@ impl Hub {
                     .map_err(Error::internal)??
             }
         };
-        self.write(session, move |scene| {
-            scene.rewritable(&id, &series)?;
+        self.write_data(session, move |scene| {
+            scene.rewritable(&id, verb, &series)?;
             Ok((Outcome::Changed(Default::default()), writes.into_iter().map(Change::OnDisk).collect()))
         })
         .await
@@ -136,10 +137,15 @@ fn find_instance(
 }
 
 impl Scene<'_> {
-    fn rewritable<'s>(&self, id: &Iri, series: impl IntoIterator<Item = &'s Series>) -> Result<(), Error> {
+    fn rewritable<'s>(
+        &self,
+        id: &Iri,
+        verb: Verb,
+        series: impl IntoIterator<Item = &'s Series>,
+    ) -> Result<(), Error> {
         let name = TwinRef::Id(id.clone());
         let twin = self.stored_twin(&name)?;
-        self.access.decide_rewriting(twin, series).map_err(|refusal| self.refuse(&name, twin, refusal))
+        self.access.decide_rewriting(twin, verb, series).map_err(|refusal| self.refuse(&name, twin, refusal))
     }
 
     fn upsert_history(&self, id: Iri, mut body: Body, instances: Vec<Attribute>) -> Decided<Outcome> {
@@ -172,7 +178,7 @@ impl Scene<'_> {
     }
 
     fn add_history(&self, id: &Iri, instances: Vec<Attribute>) -> Decided<Outcome> {
-        self.rewritable(id, &instances.iter().map(Series::of).collect::<BTreeSet<_>>())?;
+        self.rewritable(id, Verb::Put, &instances.iter().map(Series::of).collect::<BTreeSet<_>>())?;
         // Sending a backlog again, after a timeout say, must not double it.
         let replaced = instances
             .iter()

@@ -27,7 +27,11 @@ impl<'a> Unverified<'a> {
     }
 
     pub(crate) fn issuer(&self) -> Option<&str> {
-        self.claims.get("iss")?.as_str()
+        self.claim("iss")
+    }
+
+    pub(crate) fn claim(&self, name: &str) -> Option<&str> {
+        self.claims.get(name)?.as_str()
     }
 
     pub(crate) fn is_for(&self, audience: &str) -> bool {

@@ -1,6 +1,6 @@
 use serde::{Deserialize, Serialize};
 use twinward_model::{TenantName, UserId};
-use twinward_policy::{Caller, KeyLimits};
+use twinward_policy::{Caller, Giver, KeyLimits};
 use uuid::Uuid;
 
 use super::claims::Claims;
@@ -50,6 +50,13 @@ impl Mandate {
             provider: key.provider,
             lineage: key.ancestors.iter().chain([&key.jti]).chain(&key.signers).cloned().collect(),
         }
+    }
+
+    /// What the giver of a capability may do now. It does not end with the key or the password that they used.
+    pub(super) fn of_giver(giver: &Giver, state: &State, tenant: &TenantName) -> Option<Self> {
+        let mandate = Self::of_password(state.users.get(&giver.user)?, tenant).ok()?;
+        let limits = giver.key.clone().map(|standing| KeyLimits { standing, actions: None, domains: None });
+        Some(Self { key: mandate.home.clone().zip(limits), provider: giver.provider, ..mandate })
     }
 
     pub(crate) fn limits(&self) -> Option<&KeyLimits> {

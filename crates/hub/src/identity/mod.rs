@@ -21,6 +21,7 @@ pub use claims::KeyInfo;
 use claims::NOT_OURS;
 pub(crate) use claims::{ACCESS_KEY, Claims};
 pub use context::ContextSigner;
+use jsonwebtoken::Algorithm;
 pub(crate) use jwt::{CLOCK_SKEW, PublicKey, Unverified, Validity, is_for};
 pub use keys::SigningKey;
 pub(crate) use keys::{ISSUER, Keys, Secrets, derive_id, new_private_key};
@@ -51,7 +52,7 @@ pub enum Credential {
     Anonymous,
     /// A login and its password.
     Password(String, Secret),
-    /// An access key of this deployment or another, or a provider's token.
+    /// An access key of this deployment or another, a provider's token, or a capability's.
     Bearer(Secret),
 }
 
@@ -103,6 +104,9 @@ impl Hub {
         let token = Unverified::read(token.expose()).ok_or(Error::Unauthenticated(
             "the token is not a signed JWT, so this server did not issue it, nor did a provider",
         ))?;
+        if token.header.alg == Algorithm::HS256 && token.claim("cid").is_some() {
+            return self.current.load().capability_session(&token, tenant);
+        }
         if token.issuer() != Some(ISSUER) {
             // Boxed, so that the future of every other sign-in stays small.
             let admission = async { self.admit(self.identify(&token, tenant.as_ref()).await?).await };

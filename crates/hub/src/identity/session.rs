@@ -1,7 +1,8 @@
 use std::sync::Arc;
 
 use twinward_model::{TenantName, Timestamp, UserId};
-use twinward_policy::{Caller, Refusal, RequestContext};
+use twinward_policy::{Caller, CapabilityId, Giver, Refusal, RequestContext};
+use twinward_store::Chain;
 use uuid::Uuid;
 
 use super::claims::Claims;
@@ -32,6 +33,9 @@ enum Holder {
     User(Arc<Mandate>, Proof),
     Foreigner(Arc<Foreigner>),
     Service(Uuid),
+    Token(CapabilityId),
+    /// With the reactions that led to this run.
+    Action(Uuid, Chain),
 }
 
 #[derive(Debug, Clone)]
@@ -90,6 +94,33 @@ impl Session {
         Self::new(Holder::Service(service), tenant)
     }
 
+    pub(crate) fn of_token(capability: CapabilityId, tenant: TenantName) -> Self {
+        Self::new(Holder::Token(capability), tenant)
+    }
+
+    pub(crate) fn of_action(key: Uuid, chain: Chain, tenant: TenantName) -> Self {
+        Self::new(Holder::Action(key, chain), tenant)
+    }
+
+    pub(crate) fn chain(&self) -> Chain {
+        if let Holder::Action(_, chain) = self.holder { chain } else { Chain::default() }
+    }
+
+    /// What kind of caller it is, and which.
+    pub(crate) fn description(&self, state: &State) -> Option<(&'static str, String)> {
+        let tenant = state.tenants.get(&self.tenant)?;
+        match &self.holder {
+            Holder::Token(id) => Some(("external", tenant.rules.capabilities.get(id)?.subject()?.to_owned())),
+            Holder::Action(key, _) => Some(("action", tenant.reactions.actions.get(key)?.reference())),
+            _ => Some(("user", self.user()?.to_string())),
+        }
+    }
+
+    /// Refuses those who write no twin: all but the users of this deployment and the tokens of capabilities.
+    pub fn require_writer(&self) -> Result<(), Error> {
+        if let Holder::Token(_) = self.holder { Ok(()) } else { self.mandate().map(drop) }
+    }
+
     /// The same credential, addressed to another tenant.
     pub(crate) fn addressing(&self, tenant: TenantName) -> Self {
         Self::new(self.holder.clone(), tenant)
@@ -100,10 +131,10 @@ impl Session {
         &self.tenant
     }
 
-    /// Who is asking, whether of this deployment or another; `None` if they are anonymous.
+    /// Who is asking, whether of this deployment or another; `None` if they are anonymous or a token.
     pub fn user(&self) -> Option<UserId> {
         match &self.holder {
-            Holder::Anonymous => None,
+            Holder::Anonymous | Holder::Token(_) | Holder::Action(..) => None,
             Holder::User(mandate, _) => Some(mandate.user),
             Holder::Foreigner(foreigner) => Some(foreigner.id),
             Holder::Service(id) => Some(UserId(*id)),
@@ -118,7 +149,10 @@ impl Session {
     pub(crate) fn mandate(&self) -> Result<&Mandate, Error> {
         match &self.holder {
             Holder::User(mandate, _) => Ok(mandate),
-            Holder::Foreigner(_) | Holder::Service(_) => {
+            Holder::Token(_) => Err(Error::Unauthenticated(
+                "the token of a capability is no access key, and is good only for data",
+            )),
+            Holder::Foreigner(_) | Holder::Service(_) | Holder::Action(..) => {
                 Err(Refusal::Reserved("a user of this deployment").into())
             }
             Holder::Anonymous => Err(Error::Unauthenticated(
@@ -144,6 +178,16 @@ impl Session {
                 let subscription = state.tenant(&self.tenant)?.teams.subscriptions.get(id).ok_or(REVOKED)?;
                 Ok(Caller::service(UserId(*id), subscription.actor_ids().collect()))
             }
+            Holder::Token(id) => {
+                let all = &state.tenant(&self.tenant)?.rules.capabilities;
+                match all.get(id).filter(|it| it.subject().is_some()).ok_or(REVOKED)? {
+                    capability if all.is_in_force(&capability, now) => Ok(Caller::token(id.clone())),
+                    _ => Err(Error::Unauthenticated("the capability has expired, or is not valid yet")),
+                }
+            }
+            Holder::Action(key, _) => {
+                Ok(state.tenant(&self.tenant)?.reactions.actions.get(key).ok_or(REVOKED)?.caller())
+            }
             Holder::User(_, Proof::Key(key)) if now.seconds() >= key.exp => {
                 Err(Error::Unauthenticated("the access key has expired"))
             }
@@ -156,6 +200,15 @@ impl Session {
         if let Some(voucher) = &self.voucher {
             voucher.check(state.tenant(&self.tenant)?, now)?;
         }
-        Ok(caller.in_context(self.context.clone()))
+        let as_now = |giver: &Giver| {
+            let caller =
+                Mandate::of_giver(giver, state, &self.tenant)?.caller(state, &self.tenant, None).ok()?;
+            caller.as_member().map(|_| caller)
+        };
+        Ok(caller.in_context(self.context.clone()).with_capabilities(
+            &state.tenant(&self.tenant)?.rules,
+            now,
+            as_now,
+        ))
     }
 }

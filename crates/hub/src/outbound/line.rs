@@ -16,7 +16,7 @@ use super::{Outbound, root_cause};
 use crate::{Endpoint, Message};
 
 /// Asked once the receiver is connected, just before the first byte of a message's body leaves.
-type LastCheck = Box<dyn Fn() -> bool + Send + Sync>;
+pub(super) type LastCheck = Box<dyn Fn() -> bool + Send + Sync>;
 
 /// The way to one receiver, for a few messages in a row.
 pub(crate) struct Line<'a> {
@@ -110,20 +110,29 @@ impl Line<'_> {
 
     async fn post(&self, url: Url, message: Message, may_leave: LastCheck) -> Result<(), Undelivered> {
         let client = self.outbound.direct(&url)?;
-        let is_withdrawn = Arc::new(AtomicBool::new(false));
-        let body =
-            CheckedBody { bytes: message.body.into(), may_leave, is_withdrawn: Arc::clone(&is_withdrawn) };
         let request = message
             .headers
             .into_iter()
             .fold(client.post(url), |request, (name, value)| request.header(name, value));
         // The client's own limit is for contexts; `send` has the endpoint's.
-        match request.timeout(2 * self.endpoint.patience()).body(reqwest::Body::wrap(body)).send().await {
-            _ if is_withdrawn.load(Ordering::SeqCst) => Err(Undelivered::Withdrawn),
-            Ok(response) if response.status().is_success() => Ok(()),
-            Ok(response) => Err(format!("it answered {}", response.status()).into()),
-            Err(error) => Err(root_cause(&error.without_url()).into()),
+        match send_checked(request.timeout(2 * self.endpoint.patience()), message.body, may_leave).await? {
+            status if status.is_success() => Ok(()),
+            status => Err(format!("it answered {status}").into()),
         }
+    }
+}
+
+pub(super) async fn send_checked(
+    request: reqwest::RequestBuilder,
+    body: Vec<u8>,
+    may_leave: LastCheck,
+) -> Result<reqwest::StatusCode, Undelivered> {
+    let is_withdrawn = Arc::new(AtomicBool::new(false));
+    let body = CheckedBody { bytes: body.into(), may_leave, is_withdrawn: Arc::clone(&is_withdrawn) };
+    match request.body(reqwest::Body::wrap(body)).send().await {
+        _ if is_withdrawn.load(Ordering::SeqCst) => Err(Undelivered::Withdrawn),
+        Ok(response) => Ok(response.status()),
+        Err(error) => Err(root_cause(&error.without_url()).into()),
     }
 }
 

@@ -1,5 +1,6 @@
 //! The one client for calls that users make the server place.
 
+mod device;
 mod line;
 mod mqtt;
 mod rule;
@@ -7,6 +8,7 @@ mod rule;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
+pub(crate) use device::{DeviceCall, Trust};
 pub(crate) use line::{Line, Undelivered};
 use reqwest::header::{ACCEPT, CONTENT_TYPE};
 use reqwest::{StatusCode, redirect};
@@ -50,6 +52,10 @@ impl Outbound {
     }
 
     fn build_client(&self, redirects: redirect::Policy) -> Result<reqwest::Client, String> {
+        self.builder(redirects).build().map_err(|error| root_cause(&error))
+    }
+
+    fn builder(&self, redirects: redirect::Policy) -> reqwest::ClientBuilder {
         reqwest::Client::builder()
             .user_agent(concat!("Twinward/", env!("CARGO_PKG_VERSION")))
             // Some receivers look headers up in their usual case.
@@ -59,8 +65,6 @@ impl Outbound {
             .dns_resolver(Arc::new(Resolver(Arc::clone(&self.reachable))))
             .redirect(redirects)
             .timeout(TIMEOUT)
-            .build()
-            .map_err(|error| root_cause(&error))
     }
 
     /// Fetches at most `limit` bytes, or tells why not.

@@ -3,6 +3,7 @@
 //! The writer asks who may hear of each change ([`due`]) and queues it for them in the same commit. The
 //! [`Courier`] then empties each queue, and decides again, on the rules of that moment, what each message holds.
 
+pub(crate) mod chain;
 mod courier;
 mod letter;
 mod manage;

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use twinward_model::{Timestamp, Twin};
-use twinward_store::Event;
+use twinward_store::{self as store, Event};
 use uuid::Uuid;
 
 use super::Armed;
@@ -29,11 +29,23 @@ impl Parcel {
 
 impl Hub {
     /// A commit reaches the disk a moment before its state is published, and its events must wait for that.
-    pub(crate) async fn queued(&self, key: Uuid, after: i64) -> Result<Vec<(i64, Event)>, Error> {
+    pub(crate) async fn queued_items(
+        &self,
+        key: Uuid,
+        after: i64,
+    ) -> Result<Vec<(i64, store::Queued)>, Error> {
         let mut events = self.read_archive(move |archive| archive.queued(key, after)).await?;
         let published = self.current.load().latest;
-        events.retain(|(_, event)| event.at <= published);
+        events.retain(|(_, event)| event.origin().0 <= published);
         Ok(events)
+    }
+
+    /// The same for a reaction that hears only of twins.
+    pub(crate) async fn queued(&self, key: Uuid, after: i64) -> Result<Vec<(i64, Event)>, Error> {
+        let event = |(position, item)| {
+            if let store::Queued::Event(event) = item { Some((position, event)) } else { None }
+        };
+        Ok(self.queued_items(key, after).await?.into_iter().filter_map(event).collect())
     }
 
     /// The changes of each twin in the queue as one, for as many twins as fit in a message.

@@ -57,7 +57,7 @@ impl Progress {
         self.failed_at().map(|time| time.after(wait))
     }
 
-    pub(super) fn note_attempt(&mut self, at: Timestamp, failure: Option<String>) {
+    pub(crate) fn note_attempt(&mut self, at: Timestamp, failure: Option<String>) {
         self.attempts += 1;
         self.failures += u64::from(failure.is_some());
         self.streak = if failure.is_some() { self.streak.saturating_add(1) } else { 0 };
@@ -67,7 +67,7 @@ impl Progress {
         }
     }
 
-    pub(super) fn note_drop(&mut self, at: Timestamp, count: u64, reason: &str) {
+    pub(crate) fn note_drop(&mut self, at: Timestamp, count: u64, reason: &str) {
         self.dropped += count;
         self.last_drop = Some((at, reason.to_owned()));
     }

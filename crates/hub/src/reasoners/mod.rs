@@ -2,7 +2,6 @@
 //!
 //! Their effect is a write, so it is committed with the event's leaving the queue, and happens exactly once.
 
-mod chain;
 mod failures;
 mod run;
 

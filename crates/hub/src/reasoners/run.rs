@@ -10,8 +10,8 @@ use twinward_policy::{Selector, View};
 use twinward_store::{Chain, Event, Write};
 
 use super::failures::reason;
-use super::{Failure, Reasoning, chain, look_up};
-use crate::reactions::STEPS_PER_CHANGE;
+use super::{Failure, Reasoning, look_up};
+use crate::reactions::{STEPS_PER_CHANGE, chain};
 use crate::reader::Scene;
 use crate::state::{Change, State, TenantChange};
 use crate::writer::{Decided, Transaction};

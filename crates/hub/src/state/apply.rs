@@ -6,7 +6,7 @@ use twinward_model::{Difference, GroupId, Iri, TenantName, UserId};
 use twinward_policy::Target;
 
 use super::teams::set;
-use super::{Change, State, Tenant, TenantChange};
+use super::{Change, State, Tenant, TenantChange, TreeChange};
 use crate::users::User;
 
 impl State {
@@ -45,7 +45,9 @@ impl State {
     fn put_user(&mut self, user: Arc<User>) {
         self.erase_user(user.id);
         for (name, membership) in &user.memberships {
-            self.tenant_mut(name.clone()).members.insert(user.id);
+            let tenant = self.tenant_mut(name.clone());
+            tenant.members.insert(user.id);
+            tenant.rules.capabilities.set_name(user.id, Some(user.entry_name().into()));
             self.admins.extend(membership.standing.is_admin().then_some(user.id));
         }
         self.linked
@@ -57,7 +59,9 @@ impl State {
         let Some(user) = self.users.remove(&id) else { return };
         self.admins.remove(&id);
         for name in user.memberships.keys() {
-            self.tenant_mut(name.clone()).members.remove(&id);
+            let tenant = self.tenant_mut(name.clone());
+            tenant.members.remove(&id);
+            tenant.rules.capabilities.set_name(id, None);
         }
         for (provider, link) in &user.links {
             self.linked.remove(&(*provider, link.subject.clone()));
@@ -80,7 +84,11 @@ impl State {
             Change::OnDisk(_)
             | Change::In(
                 _,
-                TenantChange::Enqueue(..) | TenantChange::PutProgress(..) | TenantChange::PutTask(_),
+                TenantChange::Enqueue(..)
+                | TenantChange::Cue(..)
+                | TenantChange::Tree(TreeChange::Section(..) | TreeChange::Entry(..))
+                | TenantChange::PutProgress(..)
+                | TenantChange::PutTask(_),
             ) => false,
             _ => true,
         }
@@ -118,6 +126,7 @@ impl Tenant {
             TenantChange::Enqueue(_, keys) => {
                 keys.into_iter().for_each(|key| self.reactions.progress.entry(key).or_default().backlog += 1)
             }
+            TenantChange::Cue(_, key) => self.reactions.progress.entry(key).or_default().backlog += 1,
             TenantChange::OpenStream(listener) => self.reactions.open_stream(listener),
             TenantChange::CloseStream(key) => self.reactions.close_stream(key),
             TenantChange::PutContext(context) => _ = self.contexts.insert(context.id, context),
@@ -133,6 +142,8 @@ impl Tenant {
             TenantChange::EraseInvitation(id) => _ = self.invitations.remove(&id),
             TenantChange::PutContextSigner(signer) => _ = self.context_signers.insert(signer.id, signer),
             TenantChange::EraseContextSigner(id) => _ = self.context_signers.remove(&id),
+            TenantChange::Tree(change) => self.apply_to_tree(change),
+            TenantChange::Reindex => self.twins = self.twins.reindexed(&self.rules.permissions),
             TenantChange::Team(change) => self.apply_to_teams(name, change),
         }
     }

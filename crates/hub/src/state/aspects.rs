@@ -27,6 +27,10 @@ impl Aspects {
         self.0.values().map(|index| &index.aspect)
     }
 
+    pub(super) fn entries(&self) -> impl Iterator<Item = &OrdSet<(IndexKey, Slot)>> {
+        self.0.values().map(|index| &index.entries)
+    }
+
     /// The twins that pass the probe, if an index can tell by reading at most `most` entries.
     pub(crate) fn passing(&self, probe: &Probe, most: usize) -> Option<RoaringBitmap> {
         let Index { aspect, entries } = self.0.values().find(|Index { aspect, .. }| {

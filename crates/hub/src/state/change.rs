@@ -5,9 +5,10 @@ use std::sync::Arc;
 use serde::Serialize;
 use twinward_model::{AclId, GroupId, Iri, Names, TenantName, Timestamp, Twin, UserId};
 use twinward_policy::{Acl, Permission, RolePolicy, SubclassLinks};
-use twinward_store::{Event, Record, RecordKey, Write};
+use twinward_store::{Cue, Event, Record, RecordKey, Write};
 use uuid::Uuid;
 
+use super::TreeChange;
 use super::teams::{TeamChange, body};
 use crate::contexts::StoredContext;
 use crate::federation::Federation;
@@ -52,11 +53,22 @@ pub(super) mod kind {
     pub(in crate::state) const FAILURES: &str = "failures";
     pub(in crate::state) const SERVICE_SUBSCRIPTION: &str = "service-subscription";
     pub(in crate::state) const SIMULATION: &str = "simulation";
+    pub(in crate::state) const CAPABILITY: &str = "capability";
+    pub(in crate::state) const WITHDRAWAL: &str = "withdrawal";
+    pub(in crate::state) const SECTION: &str = "section";
+    pub(in crate::state) const ENTRY: &str = "entry";
+    pub(in crate::state) const ACTION: &str = "action";
+    pub(in crate::state) const PLUGIN: &str = "plugin";
+    pub(in crate::state) const SHARED_KEY: &str = "shared-key";
+    pub(in crate::state) const DEVICE: &str = "device";
+    pub(in crate::state) const AUTHORITY: &str = "authority";
+    pub(in crate::state) const CERTIFICATE: &str = "certificate";
 }
 
 /// Whether the records of this kind are encrypted. A reaction's endpoint may hold its receiver's password.
 pub(crate) fn holds_secrets(name: &str) -> bool {
-    [kind::SECRETS, kind::FEDERATION, kind::PROVIDER, kind::REACTION].contains(&name)
+    [kind::SECRETS, kind::FEDERATION, kind::PROVIDER, kind::REACTION, kind::SHARED_KEY, kind::AUTHORITY]
+        .contains(&name)
 }
 
 /// A change that has been decided on. Applying it cannot fail.
@@ -101,6 +113,7 @@ pub(crate) enum TenantChange {
     PutProgress(Uuid, Progress),
     EraseProgress(Uuid),
     Enqueue(Arc<Event>, Vec<Uuid>),
+    Cue(Arc<Cue>, Uuid),
     OpenStream(Arc<Listener>),
     CloseStream(Uuid),
     PutContext(Arc<StoredContext>),
@@ -117,6 +130,9 @@ pub(crate) enum TenantChange {
     PutContextSigner(Arc<ContextSigner>),
     EraseContextSigner(Uuid),
     Team(TeamChange),
+    Tree(TreeChange),
+    /// Builds the index of twins again.
+    Reindex,
 }
 
 impl Change {
@@ -179,7 +195,13 @@ impl Change {
                 TenantChange::Enqueue(event, reactions) => {
                     Write::Enqueue(Arc::clone(event), reactions.clone())
                 }
-                TenantChange::OpenStream(_) | TenantChange::CloseStream(_) => return Ok(None),
+                TenantChange::Cue(cue, action) => Write::Cue(Arc::clone(cue), *action),
+                TenantChange::OpenStream(_) | TenantChange::CloseStream(_) | TenantChange::Reindex => {
+                    return Ok(None);
+                }
+                TenantChange::Tree(change) => {
+                    change.record().map(|(kind, id, body)| set(key(kind, &id), body))?
+                }
                 TenantChange::PutContext(context) => put(key(kind::CONTEXT, &context.id), context)?,
                 TenantChange::EraseContext(id) => Write::EraseRecord(key(kind::CONTEXT, id)),
                 TenantChange::PutTask(task) => put(key(kind::TASK, &task.id), task)?,

@@ -100,6 +100,23 @@ impl Twins {
         self.each(self.bitmaps.get(&Facet::Deleted).into_iter().flat_map(|slots| slots.iter()))
     }
 
+    /// The same twins in the same slots, with every index built from them anew.
+    pub(super) fn reindexed(&self, permissions: &Permissions) -> Self {
+        let mut fresh = Self::default();
+        self.aspects.iter().for_each(|aspect| fresh.declare(Arc::clone(aspect)));
+        for (slot, twin) in &self.twins {
+            fresh.next_slot = *slot;
+            fresh.put(Arc::clone(twin), permissions);
+        }
+        Self { next_slot: self.next_slot, ..fresh }
+    }
+
+    pub(crate) fn is_indexed(&self, permissions: &Permissions) -> bool {
+        let fresh = self.reindexed(permissions);
+        (&fresh.slots, &fresh.bitmaps, &fresh.expiries) == (&self.slots, &self.bitmaps, &self.expiries)
+            && fresh.aspects.entries().eq(self.aspects.entries())
+    }
+
     pub(super) fn declare(&mut self, aspect: Arc<Aspect>) {
         self.aspects.add(aspect, self.twins.iter().map(|(slot, twin)| (*slot, &**twin)));
     }
@@ -185,4 +202,37 @@ fn facets(twin: &Twin) -> Vec<Facet> {
 
 fn facets_of_grant(permission: &Permission) -> [Facet; 2] {
     [Facet::Shared, Facet::Granted(permission.assignee.clone(), permission.right)]
+}
+
+#[cfg(test)]
+mod tests {
+    use twinward_model::Header;
+    use twinward_model::input::Body;
+
+    use super::*;
+
+    #[test]
+    fn a_bitmap_that_differs_from_the_twins_is_found_and_built_again() {
+        let (mut twins, permissions, class) =
+            (Twins::default(), Permissions::default(), Iri::trusted("urn:T"));
+        for id in ["urn:a", "urn:b", "urn:c"] {
+            let (header, body) = (
+                Header::owned_by(UserId(Uuid::nil())),
+                Body { types: vec![class.clone()], ..Body::default() },
+            );
+            twins.put(
+                Arc::new(Twin::new(Iri::trusted(id), header, body, Timestamp(1)).unwrap()),
+                &permissions,
+            );
+        }
+        twins.erase(Iri::uuid_of("urn:a"), &permissions);
+        assert!(twins.is_indexed(&permissions));
+
+        twins.unset(&Facet::Type(class), 2);
+        assert!(!twins.is_indexed(&permissions));
+        assert_eq!(
+            Vec::from_iter(twins.reindexed(&permissions).types().flat_map(|(_, slots)| slots)),
+            [1, 2]
+        );
+    }
 }

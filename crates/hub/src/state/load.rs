@@ -5,7 +5,7 @@ use twinward_policy::Acl;
 use twinward_store::{Error, Record, Store};
 
 use super::change::kind;
-use super::{Change, State, TeamChange, TenantChange};
+use super::{Change, State, TeamChange, TenantChange, TreeChange};
 use crate::identity::Keys;
 use crate::reactions::Armed;
 
@@ -82,6 +82,9 @@ fn decode(Record { key, body }: &Record) -> Result<Change, Box<dyn std::error::E
         }
         (Some(tenant), kind) if let Some(change) = TeamChange::decode(kind, &key.id, body)? => {
             Change::In(tenant, TenantChange::Team(change))
+        }
+        (Some(tenant), kind) if let Some(change) = TreeChange::decode(kind, &key.id, body)? => {
+            Change::In(tenant, TenantChange::Tree(change))
         }
         // Skipping a rule that we do not know could grant what it denies.
         _ => return Err("this release does not know that kind of record".into()),

@@ -6,6 +6,7 @@
 mod apply;
 mod aspects;
 mod change;
+mod document;
 mod hooks;
 mod index;
 mod listeners;
@@ -13,21 +14,27 @@ mod load;
 mod reactions;
 mod select;
 mod teams;
+mod tree;
 
 use std::sync::Arc;
 
 pub(crate) use change::{Change, TenantChange, holds_secrets};
+use document::Document;
+pub(crate) use document::SECTIONS;
 pub(crate) use hooks::{Changed, Hooks};
 use imbl::{OrdMap, OrdSet};
 pub(crate) use index::Twins;
 pub(crate) use load::load;
-use reactions::Reactions;
+pub(crate) use reactions::Reactions;
 pub(crate) use teams::TeamChange;
+pub(crate) use tree::TreeChange;
 use twinward_model::{GroupId, TenantName, Timestamp, UserId};
 use twinward_policy::Rules;
 use uuid::Uuid;
 
+use crate::capabilities::SharedKey;
 use crate::contexts::StoredContext;
+use crate::devices::Devices;
 use crate::federation::Federation;
 use crate::groups::Group;
 use crate::identity::Keys;
@@ -35,7 +42,8 @@ use crate::services::Teams;
 use crate::tasks::Targets;
 use crate::users::User;
 use crate::{
-    ContextSigner, Error, Invitation, Label, Provider, Service, Task, TenantSettings, TypeDefinition,
+    ContextSigner, Error, Invitation, Label, Party, Plugin, Provider, Service, Task, TenantSettings,
+    TypeDefinition,
 };
 
 #[derive(Debug, Clone)]
@@ -78,6 +86,10 @@ pub(crate) struct Tenant {
     pub(crate) tasks: OrdMap<Uuid, Arc<Task>>,
     pub(crate) task_targets: OrdMap<Uuid, Targets>,
     pub(crate) teams: Teams,
+    pub(crate) document: Document,
+    pub(crate) plugins: OrdMap<String, Arc<Plugin>>,
+    pub(crate) shared_keys: OrdMap<Party, Arc<SharedKey>>,
+    pub(crate) devices: Devices,
     group_members: OrdSet<(UserId, GroupId)>,
 }
 

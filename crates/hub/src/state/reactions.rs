@@ -9,6 +9,7 @@ use uuid::Uuid;
 use super::hooks::toggle_in;
 use super::listeners::Listeners;
 use crate::Progress;
+use crate::actions::Action;
 use crate::reactions::{Armed, Listener};
 use crate::reasoners::Reasoning;
 
@@ -22,6 +23,7 @@ pub(crate) struct Reactions {
     pub(crate) listeners: Listeners,
     pub(crate) streams: OrdMap<Uuid, Arc<Listener>>,
     pub(crate) reasonings: OrdMap<Uuid, Arc<Reasoning>>,
+    pub(crate) actions: OrdMap<Uuid, Arc<Action>>,
 }
 
 impl Reactions {
@@ -68,7 +70,9 @@ impl Reactions {
     }
 
     pub(super) fn has_queue(&self, key: Uuid) -> bool {
-        self.by_key.contains_key(&key) || self.reasonings.contains_key(&key)
+        self.by_key.contains_key(&key)
+            || self.reasonings.contains_key(&key)
+            || self.actions.contains_key(&key)
     }
 
     pub(super) fn start_reasoning(&mut self, reasoning: Reasoning) {

@@ -31,7 +31,7 @@ impl Hub {
         select: impl Fn(&Scene<'_>) -> Result<RoaringBitmap, Error> + Send + 'static,
         edit: Option<Edit>,
     ) -> Result<u64, Error> {
-        session.require_user()?;
+        session.require_writer()?;
         let twins = move |scene: &Scene<'_>| {
             scene.access.door_for(Operation::Delete)?;
             let found = scene.tenant.twins.each(select(scene)?).filter(|twin| scene.may_delete(twin));
@@ -42,7 +42,7 @@ impl Hub {
             .await
             .map_err(Error::internal)?;
         let found = found?;
-        self.write(session, move |scene| {
+        self.write_data(session, move |scene| {
             let is_current = |old: &Arc<Twin>| {
                 scene.tenant.twins.by_uuid(old.uuid).is_some_and(|now| Arc::ptr_eq(old, now))
             };

@@ -64,7 +64,7 @@ impl<'a> Scene<'a> {
         paging.cut(slots, slots.len()).try_map(|slot| self.show_slot(slot))
     }
 
-    pub(super) fn show_slot(&self, slot: u32) -> Result<View, Error> {
+    pub(crate) fn show_slot(&self, slot: u32) -> Result<View, Error> {
         self.show(self.tenant.twins.at(slot).ok_or_else(|| Error::internal("the index names no twin"))?)
     }
 

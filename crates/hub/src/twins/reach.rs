@@ -16,7 +16,23 @@ impl Scene<'_> {
     }
 
     /// The twins that the caller may read, find or oversee, among those that all of `among` select.
-    pub(crate) fn reachable(&self, operation: Operation, mut among: Vec<Selector>) -> RoaringBitmap {
+    pub(crate) fn reachable(&self, operation: Operation, among: Vec<Selector>) -> RoaringBitmap {
+        let (twins, lent) = (&self.tenant.twins, self.access.lent());
+        if lent == Selector::NOTHING {
+            return self.reachable_without_capabilities(operation, among);
+        }
+        let mut lent = twins.select(&Selector::All([among.clone(), vec![lent]].concat()));
+        let own = self.reachable_without_capabilities(operation, among);
+        lent -= &own;
+        lent.retain(|slot| twins.at(slot).is_some_and(|twin| self.access.decide(operation, twin).is_ok()));
+        own | lent
+    }
+
+    fn reachable_without_capabilities(
+        &self,
+        operation: Operation,
+        mut among: Vec<Selector>,
+    ) -> RoaringBitmap {
         let twins = &self.tenant.twins;
         among.push(self.access.reach(operation));
         let mut slots = twins.select(&Selector::All(among));

@@ -55,7 +55,8 @@ pub enum Outcome {
 impl Hub {
     /// Does one write.
     pub async fn write_twin(&self, session: &Session, write: TwinWrite) -> Result<Outcome, Error> {
-        self.write(session, |scene| scene.write_twin(write, &HeaderChange::default())).await
+        session.require_writer()?;
+        self.write_data(session, |scene| scene.write_twin(write, &HeaderChange::default())).await
     }
 
     /// Does the writes in order, each on its own merits, and commits those that succeed together.
@@ -64,6 +65,7 @@ impl Hub {
         session: &Session,
         writes: Vec<TwinWrite>,
     ) -> Result<Vec<Result<Outcome, Error>>, Error> {
+        session.require_writer()?;
         self.write_steps(session, |writing| {
             Ok(writes
                 .into_iter()
@@ -124,7 +126,9 @@ impl Scene<'_> {
             _ => {}
         }
         // Checked before the id, so that only those who could create it learn that it is taken.
-        let creator = self.access.decide_creation(&id, &body.types)?;
+        let creator = self.access.decide_creation(&id, &body.types);
+        let creator =
+            creator.or_else(|refusal| self.access.creation_by_capability(&id, &body).ok_or(refusal))?;
         self.check_room_for_twin()?;
         let mut twin = Twin::new(id.clone(), Header::owned_by(creator), body, self.now)?;
         let mut changes = Vec::new();

@@ -6,6 +6,7 @@ use twinward_policy::{Action, Resource, Selector, Standing, Subject};
 use super::{Membership, User};
 use crate::reader::Scene;
 use crate::state::Change;
+use crate::tree::Draft;
 use crate::writer::Decided;
 use crate::{Error, Hub, Session};
 
@@ -120,6 +121,13 @@ impl Scene<'_> {
         changes.extend(self.leave_groups(id, heir));
         changes.extend(self.bequeath_acls(id, heir)?);
         changes.extend(self.bequeath_contexts(id, heir));
+        changes.extend(self.bequeath_capabilities(id, heir));
+        changes.extend(self.bequeath_devices(id, heir));
+        let mut draft = Draft::new(self);
+        ["people", "identities"]
+            .into_iter()
+            .for_each(|section| draft.remove_all(&[section, &user.entry_name()]));
+        changes.extend(draft.finish()?);
         Ok(changes)
     }
 

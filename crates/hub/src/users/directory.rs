@@ -91,6 +91,14 @@ impl Reader {
         scene.describe(user, &member)
     }
 
+    /// The id of the member who has a password and this login, if the caller may read them.
+    pub fn id_of_login(&self, login: &str) -> Result<UserId, Error> {
+        let scene = self.scene();
+        let id = scene.state.id_of_login(login);
+        let missing = || Error::not_found("user", quote(login));
+        scene.managed_user(Resource::User, Action::Read, id).map(|_| id).map_err(|_| missing())
+    }
+
     /// The members that the caller's roles let them list, by login.
     pub fn users(&self, paging: Paging) -> Result<Page<UserInfo>, Error> {
         let scene = self.scene();

@@ -115,6 +115,11 @@ impl User {
         Some(Uuid::from_u128(self.key_epoch.as_u128() ^ self.memberships.get(tenant)?.epoch.as_u128()))
     }
 
+    /// The name of their entries in the tree. A provider's login is not unique, and no other has a colon.
+    pub(crate) fn entry_name(&self) -> String {
+        if self.password_hash.is_some() { self.login.clone() } else { format!("user:{}", self.id) }
+    }
+
     fn check_one_side(&self) -> Result<(), Invalid> {
         check_one_side(self.memberships.values().map(|membership| &membership.standing))
     }

@@ -14,7 +14,7 @@ use super::Decided;
 use crate::background::Wake;
 use crate::reactions::{self, Feed};
 use crate::state::{Change, State, TenantChange};
-use crate::{Error, Settings, clock};
+use crate::{Error, Settings, actions, clock};
 
 /// What the jobs of one group have done so far.
 pub(crate) struct Transaction<'a> {
@@ -118,7 +118,11 @@ impl<'a> Transaction<'a> {
             .writes
             .extend(entries.map(|entry| Write::AddEntry(tenant.clone(), event.after.id.clone(), entry)));
 
-        let due = contained(|| reactions::due(state, tenant, &event, &differences, self.settings));
+        let due = contained(|| {
+            let mut due = reactions::due(state, tenant, &event, &differences, self.settings);
+            due.changes.extend(actions::due(state, tenant, &event, self.settings));
+            due
+        });
         let applied = due.and_then(|due| {
             self.group.feeds.extend(due.feeds.into_iter().map(|feed| (feed, Arc::clone(&event))));
             self.apply(due.changes)

@@ -8,19 +8,28 @@ use twinward_model::Timestamp;
 use uuid::Uuid;
 
 use super::{decode_twin, encode_twin, execute, integers};
-use crate::{Chain, Error, Event};
+use crate::{Chain, Cue, Error, Event, Queued};
 
 const PAGE_EVENTS: u32 = 100;
 const PAGE_BYTES: usize = 1 << 20;
 
 pub(super) fn enqueue(connection: &Connection, event: &Event, reactions: &[Uuid]) -> Result<(), Error> {
     let (old, new) = (event.before.as_deref().map(encode_twin).transpose()?, encode_twin(&event.after)?);
+    insert(connection, (event.at, event.chain), (event.after.id.as_str(), old, &new), reactions)
+}
+
+pub(super) fn cue(connection: &Connection, cue: &Cue, reaction: Uuid) -> Result<(), Error> {
+    insert(connection, (cue.at, cue.chain), ("", None, &cue.body), &[reaction])
+}
+
+fn insert(
+    connection: &Connection,
+    (at, chain): (Timestamp, Chain),
+    (twin, old, new): (&str, Option<String>, &str),
+    reactions: &[Uuid],
+) -> Result<(), Error> {
     let sql = "INSERT INTO events (at, twin, old_body, new_body, chain_depth, chain_spent) VALUES (?, ?, ?, ?, ?, ?)";
-    execute(
-        connection,
-        sql,
-        (event.at.0, event.after.id.as_str(), old, new, event.chain.depth, event.chain.spent),
-    )?;
+    execute(connection, sql, (at.0, twin, old, new, chain.depth, chain.spent))?;
     let (sql, position) =
         ("INSERT INTO outbox (reaction, event) VALUES (?, ?)", connection.last_insert_rowid());
     reactions.iter().try_for_each(|reaction| execute(connection, sql, (reaction.to_string(), position)))
@@ -41,7 +50,7 @@ pub(super) fn queued(
     connection: &Connection,
     reaction: Uuid,
     after: i64,
-) -> Result<Vec<(i64, Event)>, Error> {
+) -> Result<Vec<(i64, Queued)>, Error> {
     let mut statement = connection.prepare_cached(
         "SELECT event, at, twin, old_body, new_body, chain_depth, chain_spent
          FROM outbox JOIN events ON position = event
@@ -56,15 +65,17 @@ pub(super) fn queued(
             <(i64, i64, String, Option<String>, String, u32, u32)>::try_from(row)?;
         let twin = |body: &str| decode_twin(&id, body).map(Arc::new);
         bytes += new.len() + old.as_ref().map_or(0, String::len);
-        events.push((
-            position,
-            Event {
-                at: Timestamp(at),
+        let (at, chain) = (Timestamp(at), Chain { depth, spent });
+        let queued = match id.is_empty() {
+            true => Queued::Cue(Cue { at, body: new, chain }),
+            false => Queued::Event(Event {
+                at,
                 before: old.as_deref().map(twin).transpose()?,
                 after: twin(&new)?,
-                chain: Chain { depth, spent },
-            },
-        ));
+                chain,
+            }),
+        };
+        events.push((position, queued));
     }
     Ok(events)
 }

@@ -10,7 +10,7 @@ use twinward_model::{Iri, TenantName, Timestamp};
 use uuid::Uuid;
 
 use super::{history, outbox};
-use crate::{Archive, EntryQuery, Error, Event, Receive};
+use crate::{Archive, EntryQuery, Error, Queued, Receive};
 
 const CONNECTIONS: usize = 16;
 
@@ -82,11 +82,19 @@ impl Archive for Readers {
         self.for_outbox.read(history::recorded)
     }
 
-    fn queued(&self, reaction: Uuid, after: i64) -> Result<Vec<(i64, Event)>, Error> {
+    fn queued(&self, reaction: Uuid, after: i64) -> Result<Vec<(i64, Queued)>, Error> {
         self.for_outbox.read(|connection| outbox::queued(connection, reaction, after))
     }
 
     fn backlogs(&self) -> Result<Vec<(Uuid, u64, Timestamp)>, Error> {
         self.for_outbox.read(outbox::backlogs)
+    }
+
+    fn damage(&self) -> Result<Vec<String>, Error> {
+        self.for_history.read(|connection| {
+            let mut statement =
+                connection.prepare("SELECT * FROM pragma_integrity_check WHERE integrity_check != 'ok'")?;
+            Ok(statement.query_map([], |row| row.get(0))?.collect::<Result<_, _>>()?)
+        })
     }
 }

@@ -59,7 +59,7 @@ async fn run(
 }
 
 async fn write_all(app: &App, session: &Session, verb: Verb, body: &Body) -> Answer {
-    session.require_user()?;
+    session.require_writer()?;
     let (avatars, reader) =
         (batch::items(document(body)?, "an avatar", Json::is_object)?, app.hub.reader(session)?);
     let item = |avatar: Json| {

@@ -32,7 +32,7 @@ async fn write(
     uuid: Option<&str>,
     body: &Body,
 ) -> Result<TwinRef, Problem> {
-    session.require_user()?;
+    session.require_writer()?;
     let avatar = match document(body)? {
         Json::Array(avatars) if body.media_type == TURTLE => match <[Json; 1]>::try_from(avatars) {
             Ok([avatar]) => avatar,

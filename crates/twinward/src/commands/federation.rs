@@ -1,12 +1,11 @@
 //! `twinward federation`: the work of a federator.
 
-use std::fs::{self, File};
-use std::io::Write;
-use std::path::Path;
+use std::fs;
 
 use anyhow::{Context, ensure};
 use twinward_hub::Federator;
 
+use super::create;
 use crate::cli::{Federation, read_text};
 
 const KEY_FILE: &str = "federator.key";
@@ -32,14 +31,4 @@ pub(crate) fn run(command: &Federation) -> anyhow::Result<()> {
         }
     }
     Ok(())
-}
-
-#[cfg_attr(not(unix), expect(unused_variables, reason = "only Unix has modes"))]
-fn create(path: &Path, text: &str, mode: u32) -> anyhow::Result<()> {
-    let mut options = File::options();
-    #[cfg(unix)]
-    std::os::unix::fs::OpenOptionsExt::mode(&mut options, mode);
-    let file = options.write(true).create_new(true).open(path);
-    let written = file.and_then(|mut file| file.write_all(text.as_bytes()).and_then(|()| file.sync_all()));
-    written.with_context(|| format!("cannot write {}", path.display()))
 }

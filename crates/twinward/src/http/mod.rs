@@ -37,7 +37,7 @@ use twinward_hub::Hub;
 use twinward_model::json::Json;
 pub(crate) use twinward_model::json::decode;
 
-use crate::{avatars, identity, management, metrics, ngsi_ld, operations, teams};
+use crate::{avatars, delegation, identity, igor, management, metrics, ngsi_ld, operations, teams};
 
 /// For an answer that holds a credential.
 pub(crate) const NO_STORE: [(HeaderName, &str); 1] = [(CACHE_CONTROL, "no-store")];
@@ -65,6 +65,8 @@ pub(crate) fn service(
         .merge(management::routes())
         .merge(identity::routes())
         .merge(teams::routes())
+        .merge(delegation::routes())
+        .merge(igor::routes())
         .merge(metrics::routes())
         .merge(operations::routes());
     let (router, paths) = apis.split_for_parts();

@@ -36,7 +36,8 @@ pub(super) fn document(routes: OpenApi) -> Bytes {
     set(&mut document, &["security"], json!([{"accessKey": []}, {"password": []}]));
     set(&mut document, &["components", "securitySchemes"], schemes);
     set(&mut document, &["components", "schemas", "Problem"], json!(Problem::schema()));
-    document.to_string().into()
+    // The router marks a parameter that may hold slashes, and OpenAPI has no such mark.
+    document.to_string().replace("/{*", "/{").into()
 }
 
 fn set(json: &mut Value, path: &[&str], value: Value) {

@@ -78,6 +78,17 @@ impl Problem {
         &self.detail
     }
 
+    /// For clients that know a denial as 401, with no challenge.
+    pub(crate) fn without_403(self) -> Self {
+        match self.status {
+            403 if self.kind.ends_with("TooComplexQuery") => {
+                Self::new(StatusCode::BAD_REQUEST, "TooComplexQuery", self.detail)
+            }
+            401 | 403 => Self::new(StatusCode::UNAUTHORIZED, "Unauthorized", self.detail),
+            _ => self,
+        }
+    }
+
     fn with(self, name: HeaderName, value: impl ToString) -> Self {
         Self { header: Some(Box::new((name, value.to_string()))), ..self }
     }
@@ -119,9 +130,10 @@ impl IntoResponse for Problem {
     fn into_response(self) -> Response {
         let status = StatusCode::from_u16(self.status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
         let mut response = (status, [(CONTENT_TYPE, PROBLEM_JSON)], Json(&self)).into_response();
-        if let Some((name, value)) = self.header.map(|header| *header) {
+        if let Some((name, value)) = self.header.clone().map(|header| *header) {
             response.headers_mut().extend(HeaderValue::try_from(value).map(|value| (name, value)));
         }
+        response.extensions_mut().insert(self);
         response
     }
 }

@@ -11,7 +11,10 @@ use utoipa_axum::routes;
 use crate::http::{Answer, Router, Shared, Signed, Typed, no_content};
 
 pub(super) fn routes() -> Router {
-    Router::new().routes(routes!(create_tenant, list_tenants)).routes(routes!(read_tenant, configure_tenant))
+    Router::new()
+        .routes(routes!(check_tenant))
+        .routes(routes!(create_tenant, list_tenants))
+        .routes(routes!(read_tenant, configure_tenant))
 }
 
 /// A tenant.
@@ -72,4 +75,26 @@ async fn configure_tenant(
     };
     app.hub.configure_tenant(&session, revise).await?;
     Ok(no_content())
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct CheckRequest {
+    /// Repair what can be.
+    #[serde(default)]
+    fix: bool,
+}
+
+/// Check the consistency of the tenant addressed, as its ADMIN
+#[utoipa::path(post, path = "/tenant/check", tag = "Tenants", request_body = CheckRequest,
+    responses((status = 200, description = "What is wrong", body = [Object])))]
+async fn check_tenant(
+    Signed(session): Signed,
+    State(app): Shared,
+    Typed(request): Typed<CheckRequest>,
+) -> Answer {
+    let findings = app.hub.check(&session, request.fix).await?.into_iter();
+    let shown = findings
+        .map(|it| serde_json::json!({"check": it.check, "fault": it.fault, "repaired": it.is_repaired}));
+    Ok(Json(Vec::from_iter(shown)).into_response())
 }

@@ -13,6 +13,7 @@ mod events;
 mod find;
 mod history;
 mod identity;
+mod igor;
 mod import;
 mod lifecycle;
 mod limits;

@@ -2,6 +2,7 @@
 //!
 //! Nothing here knows the rules. What a credential can do is found by trying.
 
+mod capabilities;
 mod roles;
 mod teams;
 

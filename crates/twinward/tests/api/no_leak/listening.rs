@@ -36,7 +36,7 @@ impl Listening {
     /// Touches each seen twin, so that every filter is put to it. Returns all that the spy was told since the last time.
     pub(super) fn heard(&mut self, world: &World, round: usize) -> Vec<String> {
         for number in 0..TWINS {
-            world.owner.patch(&format!("entities/urn:seen:{number}"), json!({"brand": round})).is(204);
+            world.owner.post(&format!("entities/urn:seen:{number}/attrs"), json!({"brand": round})).is(204);
             // A join reads the linked twin as it is when the message is written.
             world.spy.settle();
         }

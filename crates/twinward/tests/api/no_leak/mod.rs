@@ -19,7 +19,9 @@ use world::{Spy, World};
 
 use crate::support::Reply;
 
-const APIS: [fn(&mut Rng) -> Request; 7] = [
+const APIS: [fn(&mut Rng) -> Request; 9] = [
+    requests::tree_read,
+    requests::tree_write,
     requests::history_read,
     requests::history_write,
     requests::ngsi_ld_read,
@@ -29,7 +31,7 @@ const APIS: [fn(&mut Rng) -> Request; 7] = [
     requests::management,
 ];
 const ROUNDS: usize = 3;
-const REQUESTS_PER_ROUND: usize = 280;
+const REQUESTS_PER_ROUND: usize = 360;
 
 /// Hides what must differ: the port, and the times of the caller's own writes. A time from a spell of
 /// hidden changes stays as it is, and so gives itself away.
@@ -80,6 +82,15 @@ fn hidden_differences_change_no_answer_to_a_follower() {
 }
 
 #[test]
+fn hidden_differences_change_no_answer_to_a_holder_of_capabilities() {
+    let (answered, refused, told) = spy_on(Spy::Holder, 6..8);
+    assert!(
+        answered > 400 && refused > 200 && told > 150,
+        "{answered}, {refused} and {told} prove too little"
+    );
+}
+
+#[test]
 fn hidden_differences_change_no_answer_to_a_guest_who_is_admin_at_home() {
     let (answered, refused, _) = spy_on(Spy::Guest, 5..6);
     assert!(answered > 200 && refused > 100, "{answered} answers and {refused} refusals prove too little");
@@ -117,7 +128,7 @@ fn spy_on(spy: Spy, seeds: Range<u64>) -> (usize, usize, usize) {
                     worlds.iter().for_each(|world| world.spy.settle());
                 }
                 answered += usize::from(replies[0].status < 300);
-                refused += usize::from([403, 404].contains(&replies[0].status));
+                refused += usize::from([401, 403, 404].contains(&replies[0].status));
             }
             let heard = [0, 1].map(|side| {
                 listeners.as_mut().map(|it| it[side].heard(&worlds[side], round)).unwrap_or_default()

@@ -244,6 +244,56 @@ pub(super) fn avatar_write(rng: &mut Rng) -> Request {
     }
 }
 
+fn xpath(rng: &mut Rng) -> String {
+    let (name, id, number) = (pick(rng, &NAMES), any_id(rng), rng.u8(..4));
+    let predicates = [
+        String::new(),
+        String::new(),
+        "[secret]".to_owned(),
+        format!("[.//state={number}]"),
+        "[@room='b']".to_owned(),
+        format!("[count(../*)>{number}]"),
+        format!("[string-length(.)>{number}]"),
+        format!("[{}]", pick(rng, &["1", "2", "last()"])),
+        format!("[/data/devices/safe/state>{number}]"),
+        format!("[{name}>{}]", rng.u8(..80)),
+        format!("[/data/twins/{id}/{name}]"),
+    ];
+    let (device, part) = (
+        pick(rng, &["devices/lamp", "devices/fan", "devices/safe", "sensors/door", "*/*"]),
+        pick(rng, &["state", "state", "secret", "log/line", "*"]),
+    );
+    let (predicate, twin) = (pick(rng, &predicates), format!("twins/{id}"));
+    let paths = [
+        format!("{device}{predicate}"),
+        format!("{device}{predicate}/{part}"),
+        format!("{device}/{part}{predicate}"),
+        format!("{device}/{part}"),
+        format!("/{}{predicate}", pick(rng, &["state", "secret", "line"])),
+        format!("{}{predicate}", pick(rng, &["twins/*", &twin])),
+        format!("{twin}/{name}"),
+    ];
+    pick(rng, &paths)
+}
+
+pub(super) fn tree_read(rng: &mut Rng) -> Request {
+    let path = match rng.u8(..4) {
+        0 => format!("/evaluate/{}(/data/{})", pick(rng, &["count", "string"]), xpath(rng)),
+        _ => format!("/data/{}?.VARIANT={}", xpath(rng), pick(rng, &["", "multi", "multi", "ref"])),
+    };
+    Request {
+        accept: pick(rng, &["application/json", "application/xml", "text/plain"]),
+        ..Request::new("GET", path, None)
+    }
+}
+
+pub(super) fn tree_write(rng: &mut Rng) -> Request {
+    let bodies =
+        [json!({}), json!({"state": rng.u8(..4)}), json!({"line": 1}), json!({"secret": {}, "@room": "a"})];
+    let method = pick(rng, &["PUT", "PUT", "POST", "DELETE"]);
+    Request::new(method, format!("/data/{}", xpath(rng)), (method != "DELETE").then(|| pick(rng, &bodies)))
+}
+
 /// Sent to the spy's own tenant.
 pub(super) fn shared(rng: &mut Rng) -> Request {
     match rng.u8(..3) {

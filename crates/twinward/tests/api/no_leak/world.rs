@@ -22,6 +22,8 @@ pub(super) enum Spy {
     Follower,
     /// By guest lists. At home the spy is an ADMIN, and has twins of the same ids.
     Guest,
+    /// By capabilities on single attributes, with no ACL to hide the rest, and by others on whole twins under the ACL.
+    Holder,
 }
 
 pub(super) struct World {
@@ -66,7 +68,7 @@ fn enrol_spy(server: &Server, rng: &mut Rng, kind: Spy) -> Client {
     let admin = server.admin();
     ["home", "third"].into_iter().for_each(|name| _ = admin.post("/tenants", json!({"name": name})).is(201));
     match kind {
-        Spy::Provider => server.user("spy", "PROVIDER"),
+        Spy::Provider | Spy::Holder => server.user("spy", "PROVIDER"),
         Spy::Follower => {
             let (spy, policies) = (
                 server.user("spy", "FOLLOWER"),
@@ -84,6 +86,36 @@ fn enrol_spy(server: &Server, rng: &mut Rng, kind: Spy) -> Client {
             }
             spy
         }
+    }
+}
+
+/// What the spy may do in the tree. All else in `/data/devices` and `/data/sensors` is hidden.
+const TREE_RIGHTS: [(&str, &[(&str, &str)]); 5] = [
+    ("/data/devices/lamp", &[("get", "self"), ("put", "self")]),
+    (
+        "/data/devices/lamp/state",
+        &[("get", "descendant-or-self"), ("put", "descendant-or-self"), ("delete", "descendant-or-self")],
+    ),
+    ("/data/devices/lamp/log", &[("get", "descendant"), ("post", "descendant"), ("delete", "descendant")]),
+    ("/data/devices/fan", &[("get", "child")]),
+    (
+        "/data/sensors/door/state",
+        &[("get", "descendant-or-self"), ("put", "descendant-or-self"), ("delete", "descendant-or-self")],
+    ),
+];
+
+fn lend(owner: &Client, spy: &Client, id: &str, number: usize) {
+    let lend = |path: String, scope: &str| {
+        owner
+            .capability(json!({"obj": path, "get": scope, "put": scope, "delete": scope, "holder": spy.uuid}))
+    };
+    if number % 4 == 1 {
+        owner.set_access(id, json!({"visibility": 255, "acl": null})).is(204);
+        ["brand", "fuel", "note", "knows"]
+            .into_iter()
+            .for_each(|name| _ = lend(format!("/data/twins/{id}/{name}"), "self"));
+    } else if number >= 4 {
+        lend(format!("/data/twins/{id}"), "child");
     }
 }
 
@@ -111,7 +143,7 @@ impl World {
             json!({"visibility": 0, "acl": owner.acl(statements(json!([rule("Deny", "Read", ".")])))}),
             json!({"visibility": 0, "acl": owner.acl(json!([owners_part, {"condition": {"$ne": ["$avatar.iri", ""]}, "rules": [rule("Deny", "Read", "*")]}]))}),
         ];
-        if kind != Spy::Provider {
+        if matches!(kind, Spy::Follower | Spy::Guest) {
             hideouts[0] = json!({"visibility": 0, "guestTenants": ["third"]});
             for hidden_by_acl in &mut hideouts[2..] {
                 hidden_by_acl["guestUsers"] = json!([spy.uuid]);
@@ -121,7 +153,9 @@ impl World {
             let (id, is_targeted) = (format!("urn:seen:{number}"), number % 2 == 0);
             owner.create(whole(rng, &id, if is_targeted { "Meter" } else { "Car" }, number));
             owner.set_access(&id, json!({"visibility": if number < 4 { 0 } else { 255 }, "acl": (!is_targeted).then_some(&attached)})).is(204);
-            if kind == Spy::Guest && number < 4 {
+            if kind == Spy::Holder {
+                lend(&owner, &spy, &id, number);
+            } else if kind == Spy::Guest && number < 4 {
                 owner.set_access(&id, json!({"guestTenants": ["home"]})).is(204);
             } else if kind != Spy::Provider {
                 owner.set_access(&id, json!({"guestUsers": [spy.uuid]})).is(204);
@@ -129,6 +163,16 @@ impl World {
                 owner.grant(&spy.uuid, if number < 6 { "write" } else { "read" }, json!({"id": id}));
             }
         }
+        for (path, verbs) in TREE_RIGHTS.into_iter().filter(|_| kind != Spy::Guest) {
+            let grant = verbs.iter().copied().chain([("obj", path), ("holder", &spy.uuid)]);
+            admin.capability(grant.collect());
+        }
+        admin
+            .put(
+                "/data/devices",
+                json!({"lamp": {"@room": "a", "state": 1, "log": {"line": [1, 2]}}, "fan": {"state": 2}}),
+            )
+            .is(200);
         server.signal("TERM");
         server.wait();
         [(); 2].map(|()| {
@@ -144,6 +188,19 @@ impl World {
     }
 
     pub(super) fn change_hidden_parts(&self, rng: &mut Rng, may_remove_attributes: bool) {
+        for path in [
+            "devices/lamp/secret",
+            "devices/fan/state/secret",
+            "devices/safe/state",
+            "sensors/door/secret",
+            "sensors/safe",
+        ] {
+            let path = format!("/data/{path}");
+            self.admin.delete(&path).is(200);
+            (0..rng.u8(..3)).for_each(|_| {
+                _ = self.admin.post(&path, json!({"@room": "b", "state": rng.u8(..4)})).is(200)
+            });
+        }
         for number in 0..TWINS {
             let (seen, path) = (format!("urn:seen:{number}"), format!("entities/urn:seen:{number}"));
             match rng.u8(..4) {

@@ -177,6 +177,37 @@ impl<'a> Fixtures<'a> {
                 "/simulations",
                 json!({"name": "S", "observations": [{"type": "T", "topic": "<topic-name>"}]}),
             ),
+            "capability" => {
+                owner.capability(json!({"obj": "/data/people/tester/a", "put": "self", "delegate": true}))
+            }
+            "exported" => {
+                owner.export(&self.get("capability"), &fresh);
+                owner.get(&format!("/capabilities?subject={fresh}")).each("cid").remove(0)
+            }
+            "subject" => {
+                owner.post("/shared-keys", json!({"subject": fresh})).is(201);
+                fresh
+            }
+            "device" => self.post(owner, "/devices", json!({"name": fresh, "isSensor": true})),
+            "plugin" => {
+                let (files, actions) =
+                    (json!({&fresh: "text"}), json!([{"name": "a", "url": "/action/none"}]));
+                self.post(
+                    owner,
+                    "/plugins",
+                    json!({"name": fresh, "pages": files, "static": files, "actions": actions}),
+                )
+            }
+            "file" => self.get("plugin"),
+            "page" => self.fill("<plugin>/page/<plugin>"),
+            "named-action" => self.fill("<plugin>/a"),
+            "command" => "version".to_owned(),
+            "access-command" => "accessControl/getTokenDescription".to_owned(),
+            "in-sandbox" | "in-devices" => {
+                let path = format!("{}/{fresh}", name.trim_start_matches("in-"));
+                owner.put(&format!("/data/{path}"), json!({})).is(200);
+                path
+            }
             "root" => Federator::generate("Region", 10).unwrap().certificate,
             "federator" => operator.send("POST", "/federation/federators", self.get("root")).uuid(),
             "certificate" => {

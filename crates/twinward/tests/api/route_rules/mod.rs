@@ -28,6 +28,10 @@ fn routes() -> impl Iterator<Item = Route> {
 }
 
 impl Route {
+    fn is_igors(&self) -> bool {
+        ["data", "action", "internal", "plugin"].contains(&self.target.split('/').nth(1).unwrap_or_default())
+    }
+
     /// Whether a follower needs an actor for it.
     fn is_about_a_twin(&self) -> bool {
         let named = ["<twin>", "<avatar>", "<permission>", "types/<type>", "attributes/<attribute>"];
@@ -88,7 +92,8 @@ impl Stage {
     fn try_as(&mut self, route: &Route, role: &str, is_allowed: bool, note: &str) {
         let reply = self.send(route, role, &self.tester);
         // A batch refuses item by item, and what cannot be read is not found.
-        let statuses: &[u16] = if is_allowed { &[200, 201, 202, 204] } else { &[207, 403, 404] };
+        let refusals: &[u16] = if route.is_igors() { &[401] } else { &[207, 403, 404] };
+        let statuses = if is_allowed { &[200, 201, 202, 204] } else { refusals };
         self.expect(route, &format!("{role} {note}"), &reply, statuses);
     }
 

@@ -162,6 +162,23 @@ impl Client {
         self.put(&format!("/users/{}/actors", member.uuid), json!(actors))
     }
 
+    /// Returns the `cid` of the new capability.
+    #[track_caller]
+    pub(crate) fn capability(&self, members: Value) -> String {
+        self.post("/capabilities", members).is(201).json()["cid"].as_str().unwrap().to_owned()
+    }
+
+    #[track_caller]
+    pub(crate) fn export(&self, cid: &str, subject: &str) -> String {
+        self.post(&format!("/capabilities/{cid}/export"), json!({"subject": subject})).is(200).text
+    }
+
+    /// A client that has nothing but the token of a new capability.
+    #[track_caller]
+    pub(crate) fn sensor(&self, members: Value) -> Self {
+        self.signed_out().bearer(&self.export(&self.capability(members), "sensor"))
+    }
+
     /// The same user, with a new access key.
     #[track_caller]
     pub(crate) fn with_key(&self, limits: Value) -> Self {

@@ -172,7 +172,7 @@ fn a_loop_is_cut_after_eight_steps() {
     head.post("/observations", json!({"type": "Reading", "topic": "/pumps"})).is(201);
     assert_eq!(
         works.failures(1)[0]["reason"],
-        "the loop was cut: 8 reasoners in a row have sent observations"
+        "the loop was cut: 8 reactions in a row have each started another"
     );
     assert_eq!(head.find("type=Reading&scopeQ=/pumps/echo").len(), 8);
 }

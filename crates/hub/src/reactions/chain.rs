@@ -1,4 +1,4 @@
-//! Ends the chains in which reasoners send observations to reasoners.
+//! Ends the chains in which reasoners or actions set each other going.
 //!
 //! A depth alone would let a chain that branches grow beyond any machine. So each has an allowance too, which is
 //! divided wherever it branches.
@@ -6,18 +6,18 @@
 use twinward_store::Chain;
 
 const DEPTH: u32 = 8;
-/// Observations that may follow from one request, in all.
+/// Observations, or starts of actions, that may follow from one request, in all.
 const ALLOWANCE: u32 = 10_000;
 
-/// The chain of each of `sent` observations, from one of `senders` reasoners that heard the same event.
-pub(super) fn next(chain: Chain, senders: usize, sent: usize) -> Result<Chain, String> {
+/// The chain of each of `sent` of those, from one of `senders` reactions that heard the same event.
+pub(crate) fn next(chain: Chain, senders: usize, sent: usize) -> Result<Chain, String> {
     let count = |number: usize| u32::try_from(number).unwrap_or(u32::MAX).max(1);
     if chain.depth >= DEPTH {
-        return Err(format!("the loop was cut: {DEPTH} reasoners in a row have sent observations"));
+        return Err(format!("the loop was cut: {DEPTH} reactions in a row have each started another"));
     }
     let left = (ALLOWANCE.saturating_sub(chain.spent) / count(senders)).checked_sub(count(sent));
     let left =
-        left.ok_or_else(|| format!("the loop was cut: it has used its share of {ALLOWANCE} observations"))?;
+        left.ok_or_else(|| format!("the loop was cut: it has used its share of {ALLOWANCE} reactions"))?;
     Ok(Chain { depth: chain.depth + 1, spent: ALLOWANCE - left / count(sent) })
 }
 

@@ -1,0 +1,243 @@
+//! The worker of one action. A request to this server is committed with its cue's leaving the queue, and so
+//! happens exactly once. One to a device is made again if the server dies before it has noted the answer.
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::Notify;
+use twinward_model::json::Json;
+use twinward_model::tree::{Call, Element};
+use twinward_model::{TenantName, Timestamp};
+use twinward_policy::Refusal;
+use twinward_store::{Queued, Write};
+use url::Url;
+use uuid::Uuid;
+
+use super::Action;
+use crate::outbound::{DeviceCall, Undelivered};
+use crate::reader::Scene;
+use crate::state::{Change, State, TenantChange};
+use crate::tree::{Draft, Key};
+use crate::writer::{Decided, Transaction};
+use crate::{Error, Hub, Session, Settings, clock};
+
+const RETRY_AFTER: Duration = Duration::from_secs(1);
+/// The clock may be set while we sleep.
+const LONGEST_SLEEP: Duration = Duration::from_secs(60);
+
+/// One start of an action.
+#[derive(Clone)]
+struct Run {
+    key: Uuid,
+    session: Session,
+    settings: Settings,
+    /// With its position in the queue; `None` for an interval.
+    item: Option<(i64, Queued)>,
+    at: Timestamp,
+    /// The requests of the run before, if this one was already waiting when they were made.
+    repeats: Vec<Call>,
+}
+
+/// The requests that a run made, and the cause of each failure.
+type Outcome = (Vec<Call>, Vec<Result<(), Error>>);
+
+/// Works for one action until it is gone. The bell rings when it or its queue changes.
+pub(crate) async fn serve(hub: Arc<Hub>, tenant: TenantName, key: Uuid, bell: Arc<Notify>) {
+    let look_up = || {
+        let state = hub.current.load();
+        let reactions = &state.tenants.get(&tenant)?.reactions;
+        Some((Arc::clone(reactions.actions.get(&key)?), reactions.progress_of(key)))
+    };
+    let mut last_tick =
+        look_up().and_then(|(_, progress)| progress.last_attempt()).unwrap_or_else(clock::now);
+    let mut last = (Vec::new(), Timestamp::default());
+    while let Some((action, progress)) = look_up() {
+        let now = clock::now();
+        let tick = action.plan.interval.map(|interval| last_tick.min(now).after(interval));
+        let is_tick = tick.is_some_and(|tick| tick <= now);
+        if !is_tick && progress.backlog == 0 {
+            _ = tokio::time::timeout(
+                tick.map_or(LONGEST_SLEEP, |it| now.until(it).min(LONGEST_SLEEP)),
+                bell.notified(),
+            )
+            .await;
+            continue;
+        }
+        last_tick = if is_tick { now } else { last_tick };
+        let work = async {
+            let queued = if progress.backlog > 0 { hub.queued_items(key, 0).await? } else { Vec::new() };
+            for item in is_tick.then_some(None).into_iter().chain(queued.into_iter().map(Some)) {
+                let (at, chain) = item.as_ref().map_or((now, Default::default()), |(_, item)| item.origin());
+                let (session, began) = (Session::of_action(key, chain, tenant.clone()), clock::now());
+                let repeats = if at <= last.1 { last.0.clone() } else { Vec::new() };
+                let made =
+                    Run { key, session, settings: hub.settings, item, at, repeats }.perform(&hub).await?;
+                last = if made.is_empty() { std::mem::take(&mut last) } else { (made, began) };
+            }
+            Ok::<_, Error>(())
+        };
+        if let Err(error) = Box::pin(work).await {
+            tracing::error!(%error, "an action's queue was not worked off");
+            tokio::time::sleep(RETRY_AFTER).await;
+        }
+    }
+}
+
+impl Run {
+    fn action(&self, state: &State) -> Option<Arc<Action>> {
+        state.tenants.get(self.session.tenant())?.reactions.actions.get(&self.key).cloned()
+    }
+
+    fn as_action<T>(
+        &self,
+        (state, now): (&State, Timestamp),
+        work: impl for<'s> FnOnce(&'s Scene<'s>) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        work(&Scene::new(state, &self.session, &self.session.caller(state, now)?, self.settings, now)?)
+    }
+
+    /// The requests that are due under the rules of `state`, if the action is still of that kind.
+    fn calls(&self, state: &State, is_local: bool) -> Result<Vec<Call>, Error> {
+        let Some(action) = self.action(state).filter(|it| it.plan.is_local == is_local) else {
+            return Ok(Vec::new());
+        };
+        let last = state.tenant(self.session.tenant())?.reactions.progress_of(self.key).last_attempt();
+        let rested = last.zip(action.plan.least_gap).map(|(last, gap)| last.after(gap));
+        if rested.max(action.plan.not_before).is_some_and(|earliest| self.at < earliest) {
+            return Ok(Vec::new());
+        }
+        let item = self.item.as_ref().map(|(_, item)| item);
+        let mut calls = self.as_action((state, clock::now()), |scene| scene.calls(&action, item))?;
+        calls.retain(|call| !action.plan.is_aggregated || !self.repeats.contains(call));
+        Ok(calls)
+    }
+
+    async fn perform(self, hub: &Arc<Hub>) -> Result<Vec<Call>, Error> {
+        let is_local = self.action(&hub.current.load()).is_none_or(|action| action.plan.is_local);
+        let sent = if is_local { None } else { Some(self.send_all(hub).await?) };
+        let shared = Arc::clone(hub);
+        let commit = move |transaction: &mut Transaction<'_>| {
+            let (calls, results) = sent.unwrap_or_else(|| self.answer_all(transaction));
+            let causes = results
+                .into_iter()
+                .map(|it| shared.noting_denial(&self.session, it).err().map(|it| cause(&it)));
+            self.settle(transaction, &Vec::from_iter(causes)).map(|()| calls)
+        };
+        hub.writer.run(commit).await
+    }
+
+    fn answer_all(&self, transaction: &mut Transaction<'_>) -> Outcome {
+        let calls = match self.calls(transaction.state(), true) {
+            Ok(calls) => calls,
+            Err(error) => return (Vec::new(), vec![Err(error)]),
+        };
+        let answer = |call| {
+            transaction.step_in(self.session.chain(), |state, now| {
+                self.as_action((state, now), |scene| scene.answer(call))
+            })
+        };
+        let results = calls.iter().map(answer).collect();
+        (calls, results)
+    }
+
+    async fn send_all(&self, hub: &Arc<Hub>) -> Result<Outcome, Error> {
+        let (run, state) = (self.clone(), hub.current.load_full());
+        let revision = state.access_revision;
+        let calls = match tokio::task::spawn_blocking(move || run.calls(&state, false))
+            .await
+            .map_err(Error::internal)?
+        {
+            Ok(calls) => calls,
+            Err(error) => return Ok((Vec::new(), vec![Err(error)])),
+        };
+        let mut results = Vec::new();
+        for call in &calls {
+            results.push(self.send(hub, call, revision).await);
+        }
+        Ok((calls, results))
+    }
+
+    async fn send(&self, hub: &Arc<Hub>, call: &Call, revision: u64) -> Result<(), Error> {
+        let url = Url::parse(&call.url)
+            .map_err(|fault| Error::Unavailable(format!("the URL is not valid: {fault}")))?;
+        let (token, trust) = self.as_action((&hub.current.load(), clock::now()), |scene| {
+            Ok((scene.token_for(call.method, &url)?, scene.trust_for(&url)?))
+        })?;
+        let (run, shared, made) = (self.clone(), Arc::clone(hub), call.clone());
+        let may_leave = Box::new(move || {
+            let state = shared.current.load();
+            state.access_revision == revision
+                || run.calls(&state, false).is_ok_and(|calls| calls.contains(&made))
+        });
+        let place = format!("{}{}", url.origin().ascii_serialization(), url.path());
+        match hub.outbound.call(DeviceCall { call, url, token, trust }, may_leave).await {
+            Ok(status) if status.is_success() => Ok(()),
+            Ok(status) => {
+                if [401, 403].contains(&status.as_u16()) {
+                    hub.note_denial(&self.session, &call.method.to_lowercase(), &place);
+                }
+                Err(Error::Unavailable(format!("it answered {status}")))
+            }
+            Err(Undelivered::Withdrawn) => {
+                Err(Error::Unavailable("its rights changed before it was sent".to_owned()))
+            }
+            Err(Undelivered::Failed(reason)) => Err(Error::Unavailable(reason)),
+        }
+    }
+
+    /// Notes each request's failure, if it had one, and takes the cue out of the queue.
+    fn settle(&self, transaction: &mut Transaction<'_>, causes: &[Option<String>]) -> Result<(), Error> {
+        let Some(action) = self.action(transaction.state()) else { return Ok(()) };
+        if let Some((status, cause)) = action.plan.representing.as_ref().zip(causes.last()) {
+            let names = Vec::from_iter(status.steps().into_iter().skip(1));
+            let report = |state: &State, now| {
+                self.as_action((state, now), |scene| report(scene, &names, cause.as_deref()))
+            };
+            if let Err(error) = transaction.step_in(self.session.chain(), report) {
+                tracing::warn!(%error, "the status of an action was not written");
+            }
+        }
+        transaction.step(|state, now| {
+            let (tenant, position) =
+                (self.session.tenant(), self.item.as_ref().map(|(position, _)| *position));
+            let mut progress = state.tenant(tenant)?.reactions.progress_of(self.key);
+            progress.backlog = progress.backlog.saturating_sub(position.is_some().into());
+            causes.iter().for_each(|cause| progress.note_attempt(now, cause.clone()));
+            let noted = Change::In(tenant.clone(), TenantChange::PutProgress(self.key, progress));
+            let done = position.map(|position| Change::OnDisk(Write::Dequeue(self.key, position)));
+            Ok((
+                (),
+                (done.is_some() || !causes.is_empty()).then_some(noted).into_iter().chain(done).collect(),
+            ))
+        })
+    }
+}
+
+/// Writes an outcome below `/data/status`.
+fn report<'s>(scene: &'s Scene<'s>, names: &[&str], cause: Option<&str>) -> Decided<()> {
+    let (mut draft, now) = (Draft::new(scene), Json::from(scene.now.seconds()));
+    let place = |name| Key::by_names(&[names, &[name]].concat());
+    let when = if cause.is_some() { "lastFailure" } else { "lastSuccess" };
+    let facts = [("alive", cause.is_none().into()), ("lastActivity", now.clone()), (when, now)];
+    draft.remove(&place("errorMessage"));
+    for (name, value) in facts.into_iter().chain(cause.map(|cause| ("errorMessage", cause.into()))) {
+        draft.put(&place(name), Element::from_json(name, &value))?;
+    }
+    Ok(((), draft.finish()?))
+}
+
+/// Those who read the status may not read what the action does, so the cause quotes no path and no value.
+fn cause(error: &Error) -> String {
+    match error {
+        Error::Refused(Refusal::Path(verb, _)) => format!("none of its capabilities allows {verb} there"),
+        Error::Refused(_) => "its capabilities do not allow that".to_owned(),
+        Error::NotFound(_) => "what it names does not exist, or it may not read that".to_owned(),
+        Error::Invalid(_) | Error::AlreadyExists(_) => {
+            "its request is not valid, or breaks a limit".to_owned()
+        }
+        Error::Unavailable(reason) => reason.clone(),
+        other => {
+            tracing::error!(error = %other, "an action failed");
+            "the server's log has the cause".to_owned()
+        }
+    }
+}

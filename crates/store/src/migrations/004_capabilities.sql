@@ -1,0 +1,2 @@
+-- No table changes. From this format on there are records for capabilities, the document tree and devices,
+-- and a row of `events` whose `twin` is empty holds the cue of an action in `new_body`.
