@@ -2,19 +2,17 @@
 //!
 //! Each has a worker of its own, which keeps nothing that the store does not have, so a restart resumes it.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
-use tokio::sync::{Mutex, Notify, mpsc};
-use tokio::task::JoinSet;
+use tokio::sync::{Mutex, mpsc};
 use twinward_model::json::Json;
 use twinward_model::{Edit, Invalid, TenantName, UserId};
 use uuid::Uuid;
 
-use crate::reactions::Courier;
+use crate::crew::Crew;
 use crate::reader::Scene;
-use crate::state::{Change, Reactions, State, TenantChange, TreeChange};
-use crate::{Hub, Message, Notification, Reader, actions, reasoners, tasks};
+use crate::state::{Change, State, TenantChange, TreeChange};
+use crate::{Hub, Message, Notification, Reader};
 
 /// The translations that background work needs from the APIs.
 #[derive(Debug, Clone, Copy)]
@@ -30,6 +28,8 @@ pub struct Apis {
 pub(crate) enum Wake {
     Reaction(TenantName, Uuid),
     Task(TenantName, Uuid),
+    /// This node may have begun or ceased to work for it.
+    Tenant(TenantName),
 }
 
 pub(crate) struct Wakes {
@@ -49,6 +49,11 @@ impl Wakes {
 }
 
 impl Wake {
+    pub(crate) fn tenant(&self) -> &TenantName {
+        let (Self::Reaction(tenant, _) | Self::Task(tenant, _) | Self::Tenant(tenant)) = self;
+        tenant
+    }
+
     pub(crate) fn after(change: &Change) -> Vec<Self> {
         let Change::In(tenant, change) = change else { return Vec::new() };
         let reaction = |key: &Uuid| Self::Reaction(tenant.clone(), *key);
@@ -58,6 +63,8 @@ impl Wake {
             | TenantChange::EraseProgress(key)
             | TenantChange::Cue(_, key)
             | TenantChange::Tree(TreeChange::Action(key, _)) => vec![reaction(key)],
+            TenantChange::Backlog(key, 1..) => vec![reaction(key)],
+            TenantChange::Lease(_) | TenantChange::Reside(_) => vec![Self::Tenant(tenant.clone())],
             TenantChange::Enqueue(_, keys) => keys.iter().map(reaction).collect(),
             TenantChange::PutTask(task) if task.is_running() => vec![Self::Task(tenant.clone(), task.id)],
             _ => Vec::new(),
@@ -68,57 +75,20 @@ impl Wake {
 impl Hub {
     /// Delivers notifications, runs reasoners, actions and tasks, and removes what has expired, until the future is dropped.
     pub async fn work(self: Arc<Self>, apis: Apis) {
-        tokio::join!(Arc::clone(&self).keep_house(), self.supervise(apis));
-    }
-
-    fn has_reaction(&self, tenant: &TenantName, test: impl Fn(&Reactions) -> bool) -> bool {
-        self.current.load().tenants.get(tenant).is_some_and(|tenant| test(&tenant.reactions))
+        tokio::join!(Arc::clone(&self).keep_house(), self.keep_node(), self.supervise(apis));
     }
 
     async fn supervise(self: &Arc<Self>, apis: Apis) {
-        for (name, tenant) in &self.current.load().tenants {
-            let keys = tenant
-                .reactions
-                .iter()
-                .map(|armed| &armed.reaction.key)
-                .chain(tenant.reactions.reasonings.keys())
-                .chain(tenant.reactions.actions.keys());
-            let reactions = keys.map(|key| Wake::Reaction(name.clone(), *key));
-            let tasks = tenant
-                .tasks
-                .values()
-                .filter(|task| task.is_running())
-                .map(|task| Wake::Task(name.clone(), task.id));
-            reactions.chain(tasks).for_each(|wake| _ = self.wakes.sender.send(wake));
-        }
-        let (courier, mut wakes) = (Courier::new(Arc::clone(self), apis), self.wakes.receiver.lock().await);
-        let (mut workers, mut bells, mut jobs) =
-            (JoinSet::new(), HashMap::<Wake, Arc<Notify>>::new(), HashMap::new());
+        self.current
+            .load()
+            .tenants
+            .keys()
+            .for_each(|name| _ = self.wakes.sender.send(Wake::Tenant(name.clone())));
+        let (mut wakes, mut crew) = (self.wakes.receiver.lock().await, Crew::new(Arc::clone(self), apis));
         loop {
             tokio::select! {
-                Some(wake) = wakes.recv() => {
-                    let bell = bells.entry(wake.clone()).or_insert_with(|| {
-                        let bell = Arc::new(Notify::new());
-                        let worker = match wake.clone() {
-                            Wake::Reaction(tenant, key) if self.has_reaction(&tenant, |all| all.actions.contains_key(&key)) => {
-                                workers.spawn(actions::serve(Arc::clone(self), tenant, key, Arc::clone(&bell)))
-                            }
-                            Wake::Reaction(tenant, key) if self.has_reaction(&tenant, |all| all.reasonings.contains_key(&key)) => {
-                                workers.spawn(reasoners::serve(Arc::clone(self), tenant, key, Arc::clone(&bell)))
-                            }
-                            Wake::Reaction(tenant, key) => workers.spawn(Arc::clone(&courier).serve(tenant, key, Arc::clone(&bell))),
-                            Wake::Task(tenant, id) => workers.spawn(tasks::run(Arc::clone(self), apis, tenant, id)),
-                        };
-                        jobs.insert(worker.id(), wake);
-                        bell
-                    });
-                    bell.notify_one();
-                }
-                Some(ended) = workers.join_next_with_id() => {
-                    // A worker that failed is started again by its next wake.
-                    let id = ended.map_or_else(|error| { tracing::error!(%error, "a worker failed"); error.id() }, |(id, ())| id);
-                    jobs.remove(&id).and_then(|wake| bells.remove(&wake));
-                }
+                Some(wake) = wakes.recv() => crew.wake(wake),
+                Some(ended) = crew.workers.join_next_with_id() => crew.forget(ended),
                 else => return,
             }
         }

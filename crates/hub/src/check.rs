@@ -72,6 +72,7 @@ impl Hub {
     }
 
     async fn run_checks(&self, tenant: &TenantName, repairs: bool) -> Result<Vec<Finding>, Error> {
+        self.load(tenant).await?;
         let mut findings = Vec::new();
         for (check, find) in CHECKS {
             let (session, settings) = (Session::anonymous(tenant.clone()), self.settings);

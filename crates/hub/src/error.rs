@@ -72,7 +72,14 @@ impl From<EditError> for Error {
 
 impl From<twinward_store::Error> for Error {
     fn from(error: twinward_store::Error) -> Self {
-        Self::internal(error)
+        match error {
+            twinward_store::Error::Unreachable(cause) => {
+                tracing::warn!(cause, "the database cannot be reached");
+                Self::Unavailable("the database cannot be reached; try again soon".to_owned())
+            }
+            full @ twinward_store::Error::Full => Self::Unavailable(full.to_string()),
+            other => Self::internal(other),
+        }
     }
 }
 
@@ -85,15 +92,15 @@ impl From<Rejection> for Error {
     }
 }
 
-/// Why the hub cannot start.
+/// Why the data cannot be opened, saved or restored.
 #[derive(Debug, thiserror::Error)]
 pub enum OpenError {
     /// The data cannot be opened.
     #[error(transparent)]
     Store(#[from] twinward_store::Error),
     /// The key to the database's secrets cannot be had.
-    #[error("cannot use the secret key file {0}: {1}")]
-    SecretKey(std::path::PathBuf, String),
+    #[error("cannot use {0}: {1}")]
+    SecretKey(String, String),
     /// Setting up failed; most likely the first password is unfit.
     #[error(transparent)]
     Setup(#[from] Error),

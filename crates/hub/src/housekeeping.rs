@@ -3,10 +3,12 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use arc_swap::ArcSwap;
 use twinward_model::{DateTime, Timestamp, reserved};
 use twinward_store::Write;
 
 use crate::state::{Change, State, TenantChange, TreeChange};
+use crate::writer::Writer;
 use crate::{Error, Hub, clock};
 
 /// Changes in one commit, so that a mass expiry does not hold up other writes.
@@ -18,22 +20,13 @@ impl Hub {
     pub(crate) async fn keep_house(self: Arc<Self>) {
         for round in 0.. {
             tokio::time::sleep(Duration::from_secs(1)).await;
-            let outcome =
-                self.remove_expired().await.and(self.apply_retention(round % REMAINS_EVERY == 0).await);
+            let outcome = remove_expired(&self.current, &self.writer)
+                .await
+                .and(self.apply_retention(round % REMAINS_EVERY == 0).await);
             if let Err(error) = outcome {
                 tracing::error!(%error, "what has expired was not removed");
             }
         }
-    }
-
-    /// Deletes the twins and attributes whose `expiresAt` has passed, and forgets streams that have ended, invitations
-    /// and capabilities that have expired, and the revocations and signing keys of tokens that have expired anyway.
-    pub(crate) async fn remove_expired(&self) -> Result<(), Error> {
-        while due(&self.current.load(), clock::now()).next().is_some() {
-            let sweep = |state: &State, now| Ok(((), due(state, now).take(BATCH.into()).flatten().collect()));
-            self.writer.run(move |transaction| transaction.step(sweep)).await?;
-        }
-        Ok(())
     }
 
     async fn apply_retention(&self, with_remains: bool) -> Result<(), Error> {
@@ -70,6 +63,16 @@ impl Hub {
         }
         Ok(())
     }
+}
+
+/// Deletes the twins and attributes whose `expiresAt` has passed, and forgets streams that have ended, invitations
+/// and capabilities that have expired, and the revocations and signing keys of tokens that have expired anyway.
+pub(crate) async fn remove_expired(current: &ArcSwap<State>, writer: &Writer) -> Result<(), Error> {
+    while due(&current.load(), clock::now()).next().is_some() {
+        let sweep = |state: &State, now| Ok(((), due(state, now).take(BATCH.into()).flatten().collect()));
+        writer.run(move |transaction| transaction.step(sweep)).await?;
+    }
+    Ok(())
 }
 
 /// Each item is what must happen in one commit.

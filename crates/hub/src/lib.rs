@@ -7,10 +7,13 @@ mod acls;
 mod actions;
 mod aspects;
 mod background;
+mod backup;
 mod capabilities;
 mod check;
 mod clock;
+mod cluster;
 mod contexts;
+mod crew;
 mod devices;
 mod error;
 mod federation;
@@ -33,6 +36,7 @@ mod roles;
 mod services;
 mod simulations;
 mod state;
+mod storage;
 mod tasks;
 mod tenants;
 mod tree;
@@ -41,7 +45,6 @@ mod users;
 mod vault;
 mod writer;
 
-use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -80,18 +83,20 @@ pub use services::{
     ServiceSubscription, Topic, TypeDefinition, TypeKind, TypeText,
 };
 pub use simulations::Simulation;
+pub use storage::{Database, SecretKey, Storage};
 pub use tasks::{Task, TaskState};
 pub use tenants::TenantSettings;
 pub use tree::Match;
 pub use twins::{AttributeUsage, Existing, HeaderChange, Located, Outcome, Query, TwinWrite, TypeUsage};
 use twinward_model::context::Documents;
-use twinward_store::{Archive, Sqlite, Store};
+use twinward_store::{Archive, Store};
 pub use users::{
     Departing, Founding, Invitation, NewInvitation, NewUser, PasswordChange, Profile, Registration,
     RoleChange, UserChange, UserInfo,
 };
 
 use crate::background::Wakes;
+use crate::cluster::Node;
 use crate::contexts::Contexts;
 use crate::identity::Passwords;
 use crate::metrics::Meters;
@@ -117,6 +122,10 @@ pub struct Settings {
     pub history_limit: usize,
     /// Changes that may wait for one receiver.
     pub backlog_limit: u64,
+    /// On a shared database, how long a tenant's twins stay in memory after they were last needed.
+    pub tenant_idle: Duration,
+    /// On a shared database, how far a node may fall behind without having to reload.
+    pub log_retention: Duration,
 }
 
 impl Default for Settings {
@@ -128,6 +137,8 @@ impl Default for Settings {
             history_retention: None,
             history_limit: 1000,
             backlog_limit: 100_000,
+            tenant_idle: Duration::from_secs(3600),
+            log_retention: Duration::from_secs(600),
         }
     }
 }
@@ -137,8 +148,6 @@ impl Default for Settings {
 pub struct Options {
     /// The operator's choices.
     pub settings: Settings,
-    /// The file with the key to the database's secrets; by default one in the data folder.
-    pub secret_key_file: Option<PathBuf>,
     /// What the server may call.
     pub reachable: Reachable,
     /// JSON-LD contexts that need not be fetched, by URL.
@@ -152,7 +161,8 @@ pub struct Hub {
     settings: Settings,
     current: Arc<ArcSwap<State>>,
     archive: Arc<dyn Archive>,
-    writer: Writer,
+    writer: Arc<Writer>,
+    node: Option<Arc<Node>>,
     wakes: Wakes,
     contexts: Contexts,
     outbound: Outbound,
@@ -163,43 +173,41 @@ pub struct Hub {
 }
 
 impl Hub {
-    /// Opens the data in `folder`. If that is new, the operator is created and their password is returned.
-    pub async fn open(folder: &Path, options: Options) -> Result<(Self, Option<Secret>), OpenError> {
-        Self::with_store(Box::new(Sqlite::open(folder)?), folder, options).await
-    }
-
-    /// Whether the folder holds a database.
-    pub fn has_data(folder: &Path) -> bool {
-        Sqlite::exists(folder)
+    /// Opens the data. If it is new, the operator is created and their password is returned.
+    pub async fn open(storage: &Storage, options: Options) -> Result<(Self, Option<Secret>), OpenError> {
+        Self::with_store(storage.open()?, &storage.secret_key, options).await
     }
 
     async fn with_store(
-        store: Box<dyn Store>,
-        folder: &Path,
+        mut store: Box<dyn Store>,
+        secret_key: &SecretKey,
         options: Options,
     ) -> Result<(Self, Option<Secret>), OpenError> {
-        let Options { settings, secret_key_file, reachable, contexts, first_password } = options;
-        let mut store =
-            Box::new(Vault::open(store, &secret_key_file.unwrap_or_else(|| folder.join("twinward.key")))?);
-        let passwords = Passwords::new()?;
-        let mut first = None;
-        let mut records = store.records()?;
-        if records.is_empty() {
+        let Options { settings, reachable, contexts, first_password } = options;
+        let (passwords, mut first) = (Passwords::new()?, None);
+        // Of nodes that start together, one makes the key and the operator.
+        store.lock()?;
+        let (mut store, is_new) = Vault::open(store, secret_key)?;
+        if is_new {
             let password = first_password.map_or_else(Secret::random, Ok)?;
-            store.commit(&identity::founding(&passwords, &password).await?)?;
-            records = store.records()?;
+            store.commit(&identity::founding(&passwords, &password).await?, clock::now())?;
             first = Some(password);
         }
-        let (state, names) = state::load(&mut *store, records)?;
+        store.unlock();
+        let (state, names) = state::load(&mut store)?;
         let current = Arc::new(ArcSwap::from_pointee(state));
         let (archive, wakes) = (store.archive(), Wakes::new());
-        let writer = Writer::start(store, Arc::clone(&current), names, settings, wakes.sender())?;
+        let cluster = store.cluster();
+        let writer =
+            Arc::new(Writer::start(Box::new(store), Arc::clone(&current), names, settings, wakes.sender())?);
+        let node = cluster.map(|cluster| Node::new(cluster, Arc::clone(&current), Arc::clone(&writer)));
         let outbound = Outbound::new(reachable);
         let hub = Self {
             settings,
             current,
             archive,
             writer,
+            node,
             wakes,
             contexts: Contexts::new(contexts, outbound.clone()),
             discovery: Discovery::new(outbound.clone()),
@@ -208,7 +216,7 @@ impl Hub {
             denials: Denials::default(),
             passwords,
         };
-        hub.remove_expired().await?;
+        housekeeping::remove_expired(&hub.current, &hub.writer).await?;
         Ok((hub, first))
     }
 

@@ -179,7 +179,11 @@ impl Hub {
             .filter(|((tenant, _), _)| is_shown(tenant.as_ref()))
             .map(|((tenant, series), traffic)| (tenant.clone(), series.clone(), *traffic))
             .collect();
-        let tenants = scene.state.tenants.iter().filter(|(name, _)| is_shown(Some(name)));
+        let tenants = scene
+            .state
+            .tenants
+            .iter()
+            .filter(|(name, _)| is_shown(Some(name)) && scene.state.has_twins_of(name));
         Ok(Metrics {
             traffic,
             stocks: tenants.map(|(name, tenant)| (name.clone(), stock_of(tenant))).collect(),

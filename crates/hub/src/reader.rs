@@ -20,6 +20,8 @@ pub struct Reader {
     caller: Caller,
     settings: Settings,
     now: Timestamp,
+    /// Whether every tenant that shares something with the caller is resident.
+    has_hosts: bool,
 }
 
 /// The part of a listing that is wanted.
@@ -93,6 +95,18 @@ pub(crate) struct Scene<'a> {
 
 impl<'a> Scene<'a> {
     pub(crate) fn new(
+        state: &'a State,
+        session: &'a Session,
+        caller: &'a Caller,
+        settings: Settings,
+        now: Timestamp,
+    ) -> Result<Self, Error> {
+        state.resident(session.tenant())?;
+        Self::for_rules(state, session, caller, settings, now)
+    }
+
+    /// A scene in which the tenant's twins may be missing.
+    pub(crate) fn for_rules(
         state: &'a State,
         session: &'a Session,
         caller: &'a Caller,
@@ -185,8 +199,15 @@ impl Reader {
         self.now
     }
 
+    pub(crate) fn with_hosts(self) -> Self {
+        Self { has_hosts: true, ..self }
+    }
+
     /// The other tenants that share something with the caller, as their guest, each with a selector of what it shares.
     pub(crate) fn hosts(&self) -> Result<Vec<(Self, Selector)>, Error> {
+        if !self.has_hosts {
+            return Err(Error::internal("a reader looks for hosts that may not be loaded"));
+        }
         let home = self.tenant_name();
         let guest = self.caller.abroad((home, &self.tenant.rules)).ok_or(Refusal::NotMember)?;
         let shared = Access::new(&self.tenant.rules, &guest).hosted();
@@ -241,7 +262,7 @@ impl Hub {
     pub fn reader(&self, session: &Session) -> Result<Reader, Error> {
         let (state, now) = (self.current.load_full(), clock::now());
         let caller = session.caller(&state, now)?;
-        let tenant = Arc::clone(state.tenant(session.tenant())?);
+        let tenant = Arc::clone(state.resident(session.tenant())?);
         Ok(Reader {
             archive: Arc::clone(&self.archive),
             state,
@@ -250,6 +271,7 @@ impl Hub {
             caller,
             settings: self.settings,
             now,
+            has_hosts: false,
         })
     }
 
@@ -265,12 +287,19 @@ impl Hub {
         session: &Session,
         steps: impl FnOnce(&mut Writing<'_, '_>) -> Result<T, Error> + Send + 'static,
     ) -> Result<T, Error> {
+        self.writer.run(self.job_of(session, steps)).await
+    }
+
+    pub(crate) fn job_of<T, Steps: FnOnce(&mut Writing<'_, '_>) -> Result<T, Error>>(
+        &self,
+        session: &Session,
+        steps: Steps,
+    ) -> impl FnOnce(&mut Transaction<'_>) -> Result<T, Error> + use<T, Steps> {
         let (session, settings) = (session.clone(), self.settings);
-        let job = move |transaction: &mut Transaction<'_>| {
+        move |transaction| {
             let caller = session.caller(transaction.state(), clock::now())?;
             steps(&mut Writing { transaction, session, caller, settings })
-        };
-        self.writer.run(job).await
+        }
     }
 
     /// A write by a user of this deployment.

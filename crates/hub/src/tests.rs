@@ -12,8 +12,8 @@ use std::sync::{Arc, Mutex};
 use serde_json::{Value as Json, json};
 use twinward_model::context::Context;
 use twinward_model::input::Reader as BodyReader;
-use twinward_model::{Iri, TenantName, Twin};
-use twinward_store::{Record, Write};
+use twinward_model::{Iri, TenantName, Timestamp, Twin};
+use twinward_store::{Batches, Snapshot, Sqlite, Write};
 
 use super::*;
 
@@ -33,8 +33,12 @@ struct Rig {
 }
 
 impl Store for Rigged {
-    fn records(&mut self) -> Result<Vec<Record>, twinward_store::Error> {
-        self.store.records()
+    fn snapshot(&mut self) -> Result<Snapshot, twinward_store::Error> {
+        self.store.snapshot()
+    }
+
+    fn import(&mut self, next: &mut Batches<'_>, at: Timestamp) -> Result<(), twinward_store::Error> {
+        self.store.import(next, at)
     }
 
     fn twins(&mut self, receive: &mut dyn FnMut(TenantName, Twin)) -> Result<(), twinward_store::Error> {
@@ -45,13 +49,13 @@ impl Store for Rigged {
         self.store.archive()
     }
 
-    fn commit(&mut self, writes: &[Write]) -> Result<(), twinward_store::Error> {
+    fn commit(&mut self, writes: &[Write], at: Timestamp) -> Result<(), twinward_store::Error> {
         self.rig.commits.fetch_add(1, Ordering::SeqCst);
         drop(self.rig.gate.lock().unwrap());
         if self.rig.fails.load(Ordering::SeqCst) {
             return Err(twinward_store::Error::Database("disk full".into()));
         }
-        self.store.commit(writes)
+        self.store.commit(writes, at)
     }
 
     fn scrub(&mut self) -> Result<(), twinward_store::Error> {
@@ -72,7 +76,7 @@ impl Fixture {
         let store = Box::new(Rigged { store: Sqlite::open(folder.path()).unwrap(), rig: Arc::clone(&rig) });
         let (hub, _) = Hub::with_store(
             store,
-            folder.path(),
+            &SecretKey::File(folder.path().join("key")),
             Options { first_password: Some(secret(PASSWORD)), ..Options::default() },
         )
         .await
@@ -203,7 +207,7 @@ async fn a_key_ends_at_its_expiry() {
     let session = sign_in(&fixture.hub, Credential::Bearer(key), None).await.unwrap();
     let expiry = fixture.hub.reader(&session).unwrap().whoami().unwrap().key.unwrap().expires_at;
     let state = fixture.hub.current.load();
-    assert!(session.caller(&state, twinward_model::Timestamp(expiry.0 - 1)).is_ok());
+    assert!(session.caller(&state, Timestamp(expiry.0 - 1)).is_ok());
     assert_eq!(
         session.caller(&state, expiry).unwrap_err(),
         Error::Unauthenticated("the access key has expired")

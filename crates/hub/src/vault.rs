@@ -1,20 +1,18 @@
 //! Encrypts the records that hold secrets, under a key that is kept outside the database.
 
-use std::fs::File;
-use std::io::{self, Write as _};
-use std::path::Path;
 use std::sync::Arc;
 
 use aws_lc_rs::aead::{AES_256_GCM, Aad, NONCE_LEN, Nonce, RandomizedNonceKey};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD as BASE64;
 use serde::{Deserialize, Serialize};
-use twinward_model::{TenantName, Twin};
-use twinward_store::{Archive, Error, Record, RecordKey, Store, Write};
+use twinward_model::{TenantName, Timestamp, Twin};
+use twinward_store::{
+    Archive, Batches, Cluster, Error, Position, Record, RecordKey, Revision, Snapshot, Store, Write,
+};
 
-use crate::OpenError;
-use crate::identity::random_bytes;
 use crate::state::holds_secrets;
+use crate::{OpenError, SecretKey};
 
 /// A store whose secret records are sealed as they are written and opened as they are read.
 pub(crate) struct Vault {
@@ -31,35 +29,23 @@ struct Envelope {
 }
 
 impl Vault {
-    /// Reads the key from `key_file`, or makes that file if nothing has been sealed yet.
-    pub(crate) fn open(mut store: Box<dyn Store>, key_file: &Path) -> Result<Self, OpenError> {
-        let fault = |cause: &str| OpenError::SecretKey(key_file.to_owned(), cause.to_owned());
-        let secret = store.records()?.into_iter().filter(|record| holds_secrets(&record.key.kind));
+    /// Reads the key, or makes its file if nothing has been sealed yet. Also tells whether the store is empty.
+    pub(crate) fn open(mut store: Box<dyn Store>, source: &SecretKey) -> Result<(Self, bool), OpenError> {
+        let Snapshot { position, records, .. } = store.snapshot()?;
+        let is_empty = records.is_empty();
+        let secret = records.into_iter().filter(|record| holds_secrets(&record.key.kind));
         let (sealed, bare): (Vec<_>, Vec<_>) = secret.partition(|record| envelope(record).is_some());
-        let text = match std::fs::read(key_file) {
-            Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(fault(&error.to_string())),
-            Err(_) if !sealed.is_empty() => {
-                return Err(fault("it is missing, and the database's secrets are encrypted with it"));
-            }
-            Err(_) => {
-                let text = BASE64.encode(random_bytes::<32>()?);
-                write_durably(key_file, &text).map_err(|error| fault(&error.to_string()))?;
-                text
-            }
-            Ok(bytes) => twinward_model::decode_text(&bytes).into_owned(),
-        };
-        let bytes = BASE64.decode(text.trim()).unwrap_or_default();
-        let key = RandomizedNonceKey::new(&AES_256_GCM, &bytes);
-        let mut vault = Self { store, key: key.map_err(|_| fault("it must hold 32 bytes in Base64"))? };
+        let key = RandomizedNonceKey::new(&AES_256_GCM, &source.read(sealed.is_empty())?);
+        let mut vault = Self { store, key: key.map_err(|cause| source.fault(cause))? };
         if sealed.into_iter().next().is_some_and(|record| vault.unseal(record).is_err()) {
-            return Err(fault("the database's secrets are encrypted with another key"));
+            return Err(source.fault("the database's secrets are encrypted with another key"));
         }
         // Format 1 kept them in the clear.
         if !bare.is_empty() {
-            vault.commit(&bare.into_iter().map(Write::PutRecord).collect::<Vec<_>>())?;
+            vault.commit(&bare.into_iter().map(Write::PutRecord).collect::<Vec<_>>(), position.at)?;
             vault.scrub()?;
         }
-        Ok(vault)
+        Ok((vault, is_empty))
     }
 
     fn seal(&self, Record { key, body }: &Record) -> Result<Record, Error> {
@@ -71,16 +57,26 @@ impl Vault {
     }
 
     fn unseal(&self, record: Record) -> Result<Record, Error> {
-        let opened = envelope(&record).and_then(|envelope| {
-            let mut bytes = BASE64.decode(envelope.sealed).ok()?;
-            let (nonce, rest) = bytes.split_first_chunk_mut::<NONCE_LEN>()?;
-            let clear = self.key.open_in_place(Nonce::from(&*nonce), place_of(&record.key), rest).ok()?;
-            String::from_utf8(clear.to_vec()).ok()
-        });
+        if !holds_secrets(&record.key.kind) {
+            return Ok(record);
+        }
         let RecordKey { kind, id, .. } = &record.key;
-        let body = opened.ok_or_else(|| Error::damaged(format!("{kind} {id}"), "it does not decrypt"))?;
+        let body = clear_text(&self.key, &record)
+            .ok_or_else(|| Error::damaged(format!("{kind} {id}"), "it does not decrypt"))?;
         Ok(Record { body, ..record })
     }
+}
+
+fn clear_text(key: &RandomizedNonceKey, record: &Record) -> Option<String> {
+    let mut bytes = BASE64.decode(envelope(record)?.sealed).ok()?;
+    let (nonce, rest) = bytes.split_first_chunk_mut::<NONCE_LEN>()?;
+    String::from_utf8(key.open_in_place(Nonce::from(&*nonce), place_of(&record.key), rest).ok()?.to_vec())
+        .ok()
+}
+
+/// Whether the record is sealed under this key.
+pub(crate) fn opens(secret_key: &[u8], record: &Record) -> bool {
+    RandomizedNonceKey::new(&AES_256_GCM, secret_key).is_ok_and(|key| clear_text(&key, record).is_some())
 }
 
 fn envelope(record: &Record) -> Option<Envelope> {
@@ -92,21 +88,40 @@ fn place_of(key: &RecordKey) -> Aad<String> {
     Aad::from(format!("{} {} {}", key.tenant.as_ref().map_or("", TenantName::as_str), key.kind, key.id))
 }
 
-/// The key must be whole and on disk before anything that it seals is.
-fn write_durably(path: &Path, text: &str) -> io::Result<()> {
-    let folder = path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
-    // Only its owner can read such a file.
-    let mut file = tempfile::NamedTempFile::new_in(folder)?;
-    writeln!(file, "{text}")?;
-    file.as_file().sync_all()?;
-    file.persist_noclobber(path)?;
-    if cfg!(unix) { File::open(folder)?.sync_all() } else { Ok(()) }
-}
-
 impl Store for Vault {
-    fn records(&mut self) -> Result<Vec<Record>, Error> {
-        let records = self.store.records()?.into_iter();
-        records.map(|it| if holds_secrets(&it.key.kind) { self.unseal(it) } else { Ok(it) }).collect()
+    fn snapshot(&mut self) -> Result<Snapshot, Error> {
+        let snapshot = self.store.snapshot()?;
+        Ok(Snapshot {
+            records: snapshot.records.into_iter().map(|it| self.unseal(it)).collect::<Result<_, _>>()?,
+            ..snapshot
+        })
+    }
+
+    fn revisions(&mut self, after: Position) -> Result<Option<Vec<Revision>>, Error> {
+        let mut revisions = self.store.revisions(after)?;
+        for write in revisions.iter_mut().flatten().flat_map(|revision| &mut revision.writes) {
+            if let Some(record) = secret_record(write) {
+                *write = Write::PutRecord(self.unseal(record.clone())?);
+            }
+        }
+        Ok(revisions)
+    }
+
+    /// What was exported is sealed already.
+    fn import(&mut self, next: &mut Batches<'_>, at: Timestamp) -> Result<(), Error> {
+        self.store.import(next, at)
+    }
+
+    fn cluster(&self) -> Option<Cluster> {
+        self.store.cluster()
+    }
+
+    fn lock(&mut self) -> Result<(), Error> {
+        self.store.lock()
+    }
+
+    fn unlock(&mut self) {
+        self.store.unlock();
     }
 
     fn twins(&mut self, receive: &mut dyn FnMut(TenantName, Twin)) -> Result<(), Error> {
@@ -117,16 +132,16 @@ impl Store for Vault {
         self.store.archive()
     }
 
-    fn commit(&mut self, writes: &[Write]) -> Result<(), Error> {
+    fn commit(&mut self, writes: &[Write], at: Timestamp) -> Result<(), Error> {
         if !writes.iter().any(|write| secret_record(write).is_some()) {
-            return self.store.commit(writes);
+            return self.store.commit(writes, at);
         }
         let sealed = writes.iter().map(|write| match secret_record(write) {
             Some(record) => self.seal(record).map(Write::PutRecord),
             None => Ok(write.clone()),
         });
         let sealed: Vec<_> = sealed.collect::<Result<_, _>>()?;
-        self.store.commit(&sealed)
+        self.store.commit(&sealed, at)
     }
 
     fn scrub(&mut self) -> Result<(), Error> {

@@ -1,5 +1,6 @@
 //! Reads JSON without losing any of it: a repeated key is an error, not a silent overwrite.
 
+use std::cell::Cell;
 use std::fmt;
 
 use serde::de::{DeserializeOwned, DeserializeSeed, Deserializer, Error, MapAccess, SeqAccess, Visitor};
@@ -14,7 +15,7 @@ pub type Object = serde_json::Map<String, Json>;
 pub fn parse(bytes: &[u8]) -> Result<Json, serde_json::Error> {
     let bytes = bytes.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(bytes);
     let mut deserializer = serde_json::Deserializer::from_slice(bytes);
-    let json = Strict { depth: 0 }.deserialize(&mut deserializer)?;
+    let json = Strict { depth: 0, left: &Cell::new(limits::JSON_VALUES) }.deserialize(&mut deserializer)?;
     deserializer.end()?;
     Ok(json)
 }
@@ -59,28 +60,32 @@ pub fn texts<T>(json: &Json, mut parse: impl FnMut(&str) -> Result<T, Invalid>) 
 }
 
 #[derive(Clone, Copy)]
-struct Strict {
+struct Strict<'a> {
     depth: usize,
+    /// How many more values there may be. Each takes far more memory than its text.
+    left: &'a Cell<usize>,
 }
 
-impl Strict {
+impl Strict<'_> {
     fn deeper<E: Error>(self) -> Result<Self, E> {
         if self.depth == limits::JSON_DEPTH {
             return Err(E::custom(format!("nesting deeper than {} levels", limits::JSON_DEPTH)));
         }
-        Ok(Self { depth: self.depth + 1 })
+        Ok(Self { depth: self.depth + 1, ..self })
     }
 }
 
-impl<'de> DeserializeSeed<'de> for Strict {
+impl<'de> DeserializeSeed<'de> for Strict<'_> {
     type Value = Json;
 
     fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<Json, D::Error> {
+        let too_many = || D::Error::custom(format!("more than {} values", limits::JSON_VALUES));
+        self.left.set(self.left.get().checked_sub(1).ok_or_else(too_many)?);
         deserializer.deserialize_any(self)
     }
 }
 
-impl<'de> Visitor<'de> for Strict {
+impl<'de> Visitor<'de> for Strict<'_> {
     type Value = Json;
 
     fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -2,6 +2,8 @@
 
 /// Nesting of arrays and objects in any JSON document.
 pub const JSON_DEPTH: usize = 64;
+/// Values of any kind in any JSON document.
+pub const JSON_VALUES: usize = 1_500_000;
 /// Bytes in an id, a name or a scope.
 pub const NAME_BYTES: usize = 2048;
 /// Attribute instances on one twin, or sub-attribute instances on one attribute.

@@ -23,9 +23,6 @@ pub trait Archive: Send + Sync {
     /// The next items in a reaction's queue after the position, each with its own: a few, or all if there are fewer.
     fn queued(&self, reaction: Uuid, after: i64) -> Result<Vec<(i64, Queued)>, Error>;
 
-    /// For each queue that is not empty, its length and the time of its last event.
-    fn backlogs(&self) -> Result<Vec<(Uuid, u64, Timestamp)>, Error>;
-
     /// What the database finds wrong with its own files and indexes. It reads everything.
     fn damage(&self) -> Result<Vec<String>, Error>;
 }
@@ -86,6 +83,10 @@ pub struct Cue {
 }
 
 impl Queued {
+    /// A page of a queue ends with that many items, or once it has that many bytes.
+    pub(crate) const PAGE_ITEMS: i64 = 100;
+    pub(crate) const PAGE_BYTES: usize = 1 << 20;
+
     /// When it was queued, and what led to it.
     pub fn origin(&self) -> (Timestamp, Chain) {
         match self {

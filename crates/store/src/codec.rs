@@ -10,8 +10,10 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use twinward_model::{
     AclId, Attribute, Attributes, DateTime, Details, Geometry, GroupId, Guest, Header, Iri, Kind, Scope,
-    Timestamp, Twin, UserId, Value, json,
+    TenantName, Timestamp, Twin, UserId, Value, json,
 };
+
+use crate::Error;
 
 /// Stands for the default vocabulary, with which most names start. No IRI starts with it.
 const DEFAULT_VOCABULARY: (&str, &str) = (":", "https://uri.etsi.org/ngsi-ld/default-context/");
@@ -89,7 +91,19 @@ impl From<Name> for Iri {
     }
 }
 
-pub(crate) fn encode(twin: &Twin) -> Result<String, serde_json::Error> {
+pub(crate) fn encode_twin(twin: &Twin) -> Result<String, Error> {
+    encode(twin).map_err(|cause| Error::damaged(format!("twin {}", twin.id), cause))
+}
+
+pub(crate) fn decode_twin(id: &str, body: &str) -> Result<Twin, Error> {
+    decode(id, body).map_err(|cause| Error::damaged(format!("twin {id}"), cause))
+}
+
+pub(crate) fn tenant_named(name: &str) -> Result<TenantName, Error> {
+    TenantName::parse(name).map_err(|cause| Error::damaged("tenant name", cause))
+}
+
+fn encode(twin: &Twin) -> Result<String, serde_json::Error> {
     serde_json::to_string(&StoredTwin {
         owner: twin.header.owner,
         visible: twin.header.is_visible,
@@ -128,7 +142,7 @@ fn encode_attributes(attributes: &[Attribute], birth: Timestamp) -> Vec<StoredAt
     stored.collect()
 }
 
-pub(crate) fn decode(id: &str, body: &str) -> Result<Twin, Fault> {
+fn decode(id: &str, body: &str) -> Result<Twin, Fault> {
     let stored: StoredTwin<&RawValue> = parse(body)?;
     let id = Iri::trusted(id);
     Ok(Twin {

@@ -6,21 +6,27 @@
 
 mod archive;
 mod codec;
+mod postgres;
+mod row;
 mod sqlite;
 
 use std::path::PathBuf;
 use std::sync::Arc;
 
 pub use archive::{Archive, Chain, Cue, Entries, EntryQuery, Event, Queued, Receive};
+pub use postgres::{Cluster, Postgres, Pulse};
 pub use sqlite::Sqlite;
 use twinward_model::history::Entry;
 use twinward_model::{Iri, TenantName, Timestamp, Twin};
 use uuid::Uuid;
 
-/// A database.
+/// The version of the stored format, which is the same in both databases and in a backup.
+pub const FORMAT: usize = 4;
+
+/// A database. What has a default here matters only where several nodes share one.
 pub trait Store: Send {
-    /// Every record, oldest first.
-    fn records(&mut self) -> Result<Vec<Record>, Error>;
+    /// All but the twins and the archive, as of one commit.
+    fn snapshot(&mut self) -> Result<Snapshot, Error>;
 
     /// Passes every twin to `receive`, oldest first.
     fn twins(&mut self, receive: &mut dyn FnMut(TenantName, Twin)) -> Result<(), Error>;
@@ -29,10 +35,73 @@ pub trait Store: Send {
     fn archive(&self) -> Arc<dyn Archive>;
 
     /// Applies all the writes or none. Once this returns `Ok`, they survive a power cut.
-    fn commit(&mut self, writes: &[Write]) -> Result<(), Error>;
+    ///
+    /// It ends the turn that [`Store::lock`] began. `at` is no earlier than any time in them, and later than the last commit's.
+    fn commit(&mut self, writes: &[Write], at: Timestamp) -> Result<(), Error>;
+
+    /// Fills an empty database with what `next` gives until that is nothing: all of it, or none.
+    fn import(&mut self, next: &mut Batches<'_>, at: Timestamp) -> Result<(), Error>;
+
+    /// The other nodes, if there can be any.
+    fn cluster(&self) -> Option<Cluster> {
+        None
+    }
+
+    /// Waits until no other node can commit.
+    fn lock(&mut self) -> Result<(), Error> {
+        Ok(())
+    }
+
+    /// Ends that turn without a commit.
+    fn unlock(&mut self) {}
+
+    /// Up to [`Revision::PAGE`] of the commits that followed. `None` if the log no longer has that one.
+    fn revisions(&mut self, _after: Position) -> Result<Option<Vec<Revision>>, Error> {
+        Ok(Some(Vec::new()))
+    }
 
     /// Rewrites the files so that nothing overwritten or erased can be read from them. It is slow.
     fn scrub(&mut self) -> Result<(), Error>;
+}
+
+/// Gives some writes each time that it is called.
+pub type Batches<'a> = dyn FnMut() -> Result<Vec<Write>, Error> + 'a;
+
+/// Takes the writes that would make an empty database like another, in order.
+pub type Export<'a> = dyn FnMut(Write) -> Result<(), Error> + 'a;
+
+/// One commit to a shared database. The time tells it from another of its number, after a failover that lost some.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Position {
+    /// How many commits there have been.
+    pub revision: i64,
+    /// The latest time stamped on anything.
+    pub at: Timestamp,
+}
+
+/// What one commit did to the things that a node keeps in memory.
+#[derive(Debug)]
+pub struct Revision {
+    /// Which commit.
+    pub position: Position,
+    /// Its writes to twins, records and backlogs.
+    pub writes: Vec<Write>,
+}
+
+impl Revision {
+    /// How many are read at once.
+    pub const PAGE: usize = 100;
+}
+
+/// What a node starts from.
+#[derive(Debug)]
+pub struct Snapshot {
+    /// The last commit in it.
+    pub position: Position,
+    /// Every record, oldest first.
+    pub records: Vec<Record>,
+    /// The length of each queue that is not empty.
+    pub backlogs: Vec<(Uuid, u64)>,
 }
 
 /// Where a record is kept.
@@ -82,6 +151,8 @@ pub enum Write {
     Dequeue(Uuid, i64),
     /// Takes the events at these positions out of the queue of a reaction.
     Discard(Uuid, Vec<i64>),
+    /// Tells the other nodes how long a queue now is.
+    Backlog(TenantName, Uuid, u64),
 }
 
 /// Why the store cannot do as asked.
@@ -114,6 +185,18 @@ pub enum Error {
         /// What is wrong with it.
         cause: String,
     },
+    /// There is no connection to the database, or it does not answer.
+    #[error("the database cannot be reached: {0}")]
+    Unreachable(String),
+    /// Its disk has no room.
+    #[error("the database's disk is full")]
+    Full,
+    /// Only an empty database can be filled.
+    #[error("the database is not empty")]
+    NotEmpty,
+    /// What an import or an export reads or writes has failed.
+    #[error("{0}")]
+    Transfer(String),
     /// The database failed.
     #[error("database error: {0}")]
     Database(String),
@@ -125,3 +208,6 @@ impl Error {
         Self::Damaged { what: what.into(), cause: cause.to_string() }
     }
 }
+
+#[cfg(test)]
+mod tests;

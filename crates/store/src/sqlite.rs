@@ -1,3 +1,4 @@
+mod export;
 mod history;
 mod outbox;
 mod readers;
@@ -7,17 +8,19 @@ use std::path::Path;
 use std::sync::Arc;
 
 use rusqlite::{Connection, TransactionBehavior};
-use twinward_model::{TenantName, Twin};
+use twinward_model::{TenantName, Timestamp, Twin};
 
 use self::readers::Readers;
-use crate::{Archive, Error, Record, RecordKey, Store, Write, codec};
+use crate::codec::{decode_twin, encode_twin, tenant_named};
+use crate::row::EventRow;
+use crate::{Archive, Batches, Error, FORMAT, Position, Record, RecordKey, Snapshot, Store, Write};
 
 /// Applied in order; the format version is how many have been. A released one is never edited.
-const MIGRATIONS: &[&str] = &[
-    include_str!("migrations/001_initial.sql"),
-    include_str!("migrations/002_sealed_secrets.sql"),
-    include_str!("migrations/003_chains.sql"),
-    include_str!("migrations/004_capabilities.sql"),
+const MIGRATIONS: [&str; FORMAT] = [
+    include_str!("sqlite/migrations/001_initial.sql"),
+    include_str!("sqlite/migrations/002_sealed_secrets.sql"),
+    include_str!("sqlite/migrations/003_chains.sql"),
+    include_str!("sqlite/migrations/004_capabilities.sql"),
 ];
 const FILE: &str = "twinward.db";
 /// "TWRD", in the database's header.
@@ -34,7 +37,11 @@ pub struct Sqlite {
 
 impl From<rusqlite::Error> for Error {
     fn from(error: rusqlite::Error) -> Self {
-        Self::Database(error.to_string())
+        if error.sqlite_error_code() == Some(rusqlite::ErrorCode::DiskFull) {
+            Self::Full
+        } else {
+            Self::Database(error.to_string())
+        }
     }
 }
 
@@ -102,44 +109,63 @@ fn format_version(connection: &Connection, path: &Path) -> Result<usize, Error> 
     }
 }
 
-fn tenant_named(name: &str) -> Result<TenantName, Error> {
-    TenantName::parse(name).map_err(|cause| Error::damaged("tenant name", cause))
+fn records(connection: &Connection) -> Result<Vec<Record>, Error> {
+    let mut statement = connection.prepare("SELECT tenant, kind, id, body FROM records ORDER BY position")?;
+    let records = statement.query_and_then([], |row| {
+        let (tenant, kind, id, body) = <(String, String, String, String)>::try_from(row)?;
+        Ok(Record { key: RecordKey::from_columns(&tenant, kind, id)?, body })
+    })?;
+    records.collect()
 }
 
-fn columns(key: &RecordKey) -> (&str, &str, &str) {
-    (key.tenant.as_ref().map_or("", TenantName::as_str), &key.kind, &key.id)
+fn twins(
+    connection: &Connection,
+    mut receive: impl FnMut(TenantName, Twin) -> Result<(), Error>,
+) -> Result<(), Error> {
+    let mut statement = connection.prepare("SELECT tenant, id, body FROM twins ORDER BY position")?;
+    let mut rows = statement.query([])?;
+    while let Some(row) = rows.next()? {
+        let (tenant, id, body) = <(String, String, String)>::try_from(row)?;
+        receive(tenant_named(&tenant)?, decode_twin(&id, &body)?)?;
+    }
+    Ok(())
 }
 
 impl Store for Sqlite {
-    fn records(&mut self) -> Result<Vec<Record>, Error> {
-        let mut statement =
-            self.connection.prepare("SELECT tenant, kind, id, body FROM records ORDER BY position")?;
-        let records = statement.query_and_then([], |row| {
-            let (tenant, kind, id, body) = <(String, String, String, String)>::try_from(row)?;
-            let tenant = (!tenant.is_empty()).then(|| tenant_named(&tenant)).transpose()?;
-            Ok(Record { key: RecordKey { tenant, kind, id }, body })
-        })?;
-        records.collect()
+    fn snapshot(&mut self) -> Result<Snapshot, Error> {
+        let connection = &self.connection;
+        let last_event =
+            integers(connection, "SELECT at FROM events ORDER BY position DESC LIMIT 1", [])?.pop();
+        let at = history::recorded(connection)?.map(|times| *times.end()).max(last_event.map(Timestamp));
+        let position = Position { revision: 0, at: at.unwrap_or_default() };
+        Ok(Snapshot { position, records: records(connection)?, backlogs: outbox::backlogs(connection)? })
     }
 
     fn twins(&mut self, receive: &mut dyn FnMut(TenantName, Twin)) -> Result<(), Error> {
-        let mut statement =
-            self.connection.prepare("SELECT tenant, id, body FROM twins ORDER BY position")?;
-        let mut rows = statement.query([])?;
-        while let Some(row) = rows.next()? {
-            let (tenant, id, body) = <(String, String, String)>::try_from(row)?;
-            receive(tenant_named(&tenant)?, decode_twin(&id, &body)?);
-        }
-        Ok(())
+        twins(&self.connection, |tenant, twin| {
+            receive(tenant, twin);
+            Ok(())
+        })
     }
 
     fn archive(&self) -> Arc<dyn Archive> {
         Arc::clone(&self.readers) as _
     }
 
-    fn commit(&mut self, writes: &[Write]) -> Result<(), Error> {
+    fn commit(&mut self, writes: &[Write], _: Timestamp) -> Result<(), Error> {
         let transaction = self.connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
         writes.iter().try_for_each(|write| apply(&transaction, write))?;
+        Ok(transaction.commit()?)
+    }
+
+    fn import(&mut self, next: &mut Batches<'_>, _: Timestamp) -> Result<(), Error> {
+        let transaction = self.connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
+        if !integers(&transaction, "SELECT position FROM records LIMIT 1", [])?.is_empty() {
+            return Err(Error::NotEmpty);
+        }
+        while let writes @ [_, ..] = next()?.as_slice() {
+            writes.iter().try_for_each(|write| apply(&transaction, write))?;
+        }
         Ok(transaction.commit()?)
     }
 
@@ -161,20 +187,23 @@ fn apply(connection: &Connection, write: &Write) -> Result<(), Error> {
             (tenant.as_str(), id.as_str()),
         ),
         Write::PutRecord(record) => {
-            let (tenant, kind, id) = columns(&record.key);
+            let (tenant, kind, id) = record.key.columns();
             let sql = "INSERT INTO records (tenant, kind, id, body) VALUES (?, ?, ?, ?)
                        ON CONFLICT DO UPDATE SET body = excluded.body";
             execute(connection, sql, (tenant, kind, id, &record.body))
         }
         Write::EraseRecord(key) => {
-            execute(connection, "DELETE FROM records WHERE tenant = ? AND kind = ? AND id = ?", columns(key))
+            execute(connection, "DELETE FROM records WHERE tenant = ? AND kind = ? AND id = ?", key.columns())
         }
         Write::AddEntry(tenant, twin, entry) => history::add(connection, tenant, twin, entry),
         Write::ReplaceEntry(tenant, twin, entry) => history::replace(connection, tenant, twin, entry),
         Write::EraseEntries(tenant, twin, entries) => history::erase(connection, tenant, twin, entries),
         Write::EraseEntriesBefore(time, count) => history::erase_before(connection, *time, *count),
-        Write::Enqueue(event, reactions) => outbox::enqueue(connection, event, reactions),
-        Write::Cue(cue, reaction) => outbox::cue(connection, cue, *reaction),
+        Write::Enqueue(event, reactions) => {
+            outbox::enqueue(connection, EventRow::of_event(event)?, reactions)
+        }
+        Write::Cue(cue, reaction) => outbox::enqueue(connection, EventRow::of_cue(cue), &[*reaction]),
+        Write::Backlog(..) => Ok(()),
         Write::Dequeue(reaction, last) => outbox::remove(connection, *reaction, 0..=*last),
         Write::Discard(reaction, events) => {
             events.iter().try_for_each(|event| outbox::remove(connection, *reaction, *event..=*event))
@@ -194,14 +223,6 @@ fn integers(
     parameters: impl rusqlite::Params,
 ) -> Result<Vec<i64>, Error> {
     Ok(connection.prepare_cached(sql)?.query_map(parameters, |row| row.get(0))?.collect::<Result<_, _>>()?)
-}
-
-fn encode_twin(twin: &Twin) -> Result<String, Error> {
-    codec::encode(twin).map_err(|cause| Error::damaged(format!("twin {}", twin.id), cause))
-}
-
-fn decode_twin(id: &str, body: &str) -> Result<Twin, Error> {
-    codec::decode(id, body).map_err(|cause| Error::damaged(format!("twin {id}"), cause))
 }
 
 #[cfg(test)]

@@ -1,17 +1,20 @@
 //! The command line. A flag beats its `TWINWARD_*` variable, which beats the settings file.
 
+mod settings_file;
+
 use std::net::{IpAddr, SocketAddr};
 use std::num::NonZeroU32;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Context, bail, ensure};
+use anyhow::Context;
 use axum::http::HeaderValue;
 use clap::builder::{BoolishValueParser, NonEmptyStringValueParser};
-use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueEnum};
+use clap::{Args, Parser, Subcommand, ValueEnum};
 use ipnet::IpNet;
-use twinward_hub::{Reachable, Secret, Settings};
-use twinward_model::{Iri, TenantName, decode_text, quote};
+pub(crate) use settings_file::parse;
+use twinward_hub::{Database, Reachable, Secret, SecretKey, Settings};
+use twinward_model::{Iri, TenantName, decode_text};
 
 /// A digital-twin store that gives each caller only their part.
 #[derive(Debug, Parser)]
@@ -25,10 +28,19 @@ pub(crate) enum Command {
     Serve(Box<Serve>),
     /// Send NGSI-LD entities (JSON, JSON-LD, JSON Lines) or avatars (Turtle) to a running server
     Import(Box<Import>),
-    /// Set a user's password while the server is stopped
+    /// Set a user's password. With --data, stop the server first
     #[command(after_help = "TWINWARD_NEW_PASSWORD gives the password. Without it a random one is printed.")]
     ResetPassword(ResetPassword),
-    /// Check the data while the server is stopped, and exit with 1 if a fault remains
+    /// Write all the data to a file, while it is being served
+    Backup(Backup),
+    /// Fill an empty database, of either kind, from a backup. It needs the secret key that the backup was made with
+    Restore(Backup),
+    /// Print the script that completes these commands in a shell
+    Completions {
+        /// Which shell
+        shell: clap_complete::Shell,
+    },
+    /// Check the data, and exit with 1 if a fault remains. With --data, stop the server first
     Check(Check),
     /// Add or delete a device or a sensor on a running server
     #[command(subcommand)]
@@ -44,7 +56,10 @@ pub(crate) struct Storage {
     /// The data folder [default: ./twinward-data]
     #[arg(long, env = "TWINWARD_DATA", value_name = "DIR")]
     pub(crate) data: Option<PathBuf>,
-    /// The key that encrypts the secrets in the database; made if there are none yet [default: twinward.key in the data folder]
+    /// A postgres:// URL, for any number of nodes; prefer the variable if it holds a password
+    #[arg(long, env = "TWINWARD_DATABASE", hide_env_values = true, hide_default_value = true, value_parser = secret, value_name = "URL")]
+    pub(crate) database: Option<Secret>,
+    /// The key that encrypts the secrets in the database; made if there are none yet. TWINWARD_SECRET_KEY gives it instead [default: twinward.key in the data folder]
     #[arg(long, env = "TWINWARD_SECRET_KEY_FILE", value_name = "FILE")]
     pub(crate) secret_key_file: Option<PathBuf>,
 }
@@ -53,6 +68,26 @@ impl Storage {
     pub(crate) fn folder(&self) -> &Path {
         self.data.as_deref().unwrap_or(Path::new("twinward-data"))
     }
+
+    /// `folder` is the data folder, which on PostgreSQL holds at most the key.
+    pub(crate) fn in_folder(&self, folder: &Path) -> anyhow::Result<twinward_hub::Storage> {
+        let secret_key = match (&self.secret_key_file, password_from("TWINWARD_SECRET_KEY")?) {
+            (Some(file), _) => SecretKey::File(file.clone()),
+            (None, Some(key)) => SecretKey::Given(key),
+            (None, None) => SecretKey::File(folder.join("twinward.key")),
+        };
+        let database =
+            self.database.clone().map_or_else(|| Database::Embedded(folder.to_owned()), Database::Shared);
+        Ok(twinward_hub::Storage { database, secret_key })
+    }
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct Backup {
+    /// The backup; `twinward backup -` writes to standard output
+    pub(crate) file: PathBuf,
+    #[command(flatten)]
+    pub(crate) storage: Storage,
 }
 
 #[derive(Debug, Args)]
@@ -169,8 +204,23 @@ pub(crate) struct Serve {
     /// Requests that one caller may send at once under --rate-limit [default: a second's worth]
     #[arg(long, env = "TWINWARD_RATE_BURST", value_name = "COUNT")]
     pub(crate) rate_burst: Option<NonZeroU32>,
+    /// Connections at once; further ones wait to be accepted
+    #[arg(long, env = "TWINWARD_MAX_CONNECTIONS", default_value = "10000", value_name = "COUNT")]
+    pub(crate) max_connections: NonZeroU32,
+    /// Requests under way at once; further ones get 503
+    #[arg(long, env = "TWINWARD_MAX_REQUESTS", default_value = "2048", value_name = "COUNT")]
+    pub(crate) max_requests: NonZeroU32,
+    /// How long a client may stall in sending a request or in taking its answer, or stay idle
+    #[arg(long, env = "TWINWARD_CLIENT_TIMEOUT", default_value = "30s", value_parser = duration, value_name = "TIME")]
+    pub(crate) client_timeout: Duration,
     #[command(flatten)]
     pub(crate) storage: Storage,
+    /// With --database: how long a tenant's twins stay in this node's memory after they were last needed [default: 1h]
+    #[arg(long, env = "TWINWARD_TENANT_IDLE", value_parser = duration, value_name = "TIME")]
+    pub(crate) tenant_idle: Option<Duration>,
+    /// With --database: how far a node may fall behind without having to reload [default: 10m]
+    #[arg(long, env = "TWINWARD_LOG_RETENTION", value_parser = duration, value_name = "TIME")]
+    pub(crate) log_retention: Option<Duration>,
     /// Fill a new data folder, by default a temporary one, with a small invented city, and print requests to try
     #[arg(long, env = "TWINWARD_DEMO", value_parser = BoolishValueParser::new())]
     pub(crate) demo: bool,
@@ -259,6 +309,11 @@ fn duration(text: &str) -> Result<Duration, &'static str> {
         .ok_or("give a whole number above 0 and one of the units s, m, h and d")
 }
 
+/// It cannot fail, so that no message repeats the text.
+fn secret(text: &str) -> Result<Secret, std::convert::Infallible> {
+    Ok(text.to_owned().into())
+}
+
 fn address_range(text: &str) -> Result<IpNet, &'static str> {
     let range = text.trim().parse().or_else(|_| text.trim().parse::<IpAddr>().map(IpNet::from));
     range.map_err(|_| "give an address, or a range such as 10.1.0.0/16")
@@ -273,48 +328,4 @@ pub(crate) fn password_from(variable: &str) -> anyhow::Result<Option<Secret>> {
 pub(crate) fn read_text(path: &Path) -> anyhow::Result<String> {
     let bytes = std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
     Ok(decode_text(&bytes).into_owned())
-}
-
-/// Exits the process for `--help` and for a usage error.
-pub(crate) fn parse() -> anyhow::Result<Command> {
-    let command = Command::parse();
-    let Command::Serve(serve) = &command else { return Ok(command) };
-    let Some(path) = &serve.config else { return Ok(command) };
-    let in_file = || format!("in the settings file {}", path.display());
-    let matches = with_defaults_from(path).with_context(in_file)?.try_get_matches().with_context(in_file)?;
-    Ok(Command::from_arg_matches(&matches)?)
-}
-
-/// Makes the file's values the flags' defaults, so that they are checked by the same parsers.
-fn with_defaults_from(path: &Path) -> anyhow::Result<clap::Command> {
-    let text = read_text(path)?;
-    ensure!(!text.contains(char::REPLACEMENT_CHARACTER), "it is neither UTF-8 nor UTF-16");
-    let settings: toml::Table = text.parse()?;
-    let known = Serve::augment_args(clap::Command::default());
-    let mut command = Command::command();
-    for (key, value) in settings {
-        let id = key.replace('-', "_");
-        if id == "config" || !known.get_arguments().any(|flag| flag.get_id() == &id) {
-            bail!("{} is not a setting; `twinward serve --help` lists them", quote(&key));
-        }
-        if value.as_array().is_some_and(Vec::is_empty) && id != "outbound" {
-            continue;
-        }
-        let text = as_flag_value(&value)
-            .with_context(|| format!("{key} must be a string, a boolean, a number or a list"))?;
-        command = command.mut_subcommand("serve", |serve| serve.mut_arg(id, |flag| flag.default_value(text)));
-    }
-    Ok(command)
-}
-
-fn as_flag_value(value: &toml::Value) -> Option<String> {
-    match value {
-        toml::Value::String(text) => Some(text.clone()),
-        toml::Value::Boolean(switch) => Some(switch.to_string()),
-        toml::Value::Integer(number) => Some(number.to_string()),
-        toml::Value::Array(items) => {
-            Some(items.iter().map(as_flag_value).collect::<Option<Vec<_>>>()?.join(","))
-        }
-        _ => None,
-    }
 }

@@ -2,14 +2,11 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::io::Write;
-use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, bail, ensure};
-use axum::ServiceExt;
-use axum::extract::Request;
 use axum::serve::ListenerExt;
 use tokio::net::TcpListener;
 use tokio::sync::watch;
@@ -19,7 +16,7 @@ use twinward_model::json;
 
 use crate::cli::{Serve, password_from};
 use crate::http::tls::{Certificate, TlsListener};
-use crate::http::{self, Admission, App};
+use crate::http::{self, Admission, App, Capacity, connections};
 use crate::{avatars, demo, ngsi_ld};
 
 const PASSWORD_VARIABLE: &str = "TWINWARD_ADMIN_PASSWORD";
@@ -30,7 +27,9 @@ pub(crate) fn run(options: &Serve) -> anyhow::Result<()> {
     let logs = tracing_subscriber::fmt().json().flatten_event(true).with_target(false);
     logs.with_max_level(options.log_level).with_writer(std::io::stderr).init();
 
-    let scratch = (options.demo && options.storage.data.is_none()).then(tempfile::tempdir).transpose()?;
+    let scratch = (options.demo && options.storage.data.is_none() && options.storage.database.is_none())
+        .then(tempfile::tempdir)
+        .transpose()?;
     let folder = scratch.as_ref().map_or(options.storage.folder(), |scratch| scratch.path());
     let runtime = tokio::runtime::Runtime::new()?;
     let outcome = runtime.block_on(serve(options, folder));
@@ -56,36 +55,39 @@ async fn serve(options: &Serve, folder: &Path) -> anyhow::Result<()> {
 
     let hub = Arc::new(open(options, folder, &url).await?);
     let admission = Admission::new(options.trusted_proxies.clone(), options.rate_limit, options.rate_burst);
-    let app = Arc::new(App { hub: Arc::clone(&hub), admission, stopping: stop_signal()? });
+    let capacity = Capacity::new(options.max_requests.get() as usize, options.client_timeout);
+    let app = Arc::new(App { hub: Arc::clone(&hub), admission, capacity, stopping: stop_signal()? });
     let (mut stopping, mut overdue) = (app.stopping.clone(), app.stopping.clone());
     certificate.clone().map(renew_on_hangup).transpose()?;
-    tokio::spawn(hub.work(Apis { compose, read_edit: avatars::read_task_edit }));
+    let background =
+        tokio::spawn(Arc::clone(&hub).work(Apis { compose, read_edit: avatars::read_task_edit }));
     tracing::info!(url, folder = %folder.display(), "serving");
     announce(&format!("Twinward is listening on {url}"));
 
     let service = http::service(app, &options.cors_origins, certificate.is_some());
-    let service = ServiceExt::<Request>::into_make_service_with_connect_info::<SocketAddr>(service);
+    let limits = (options.max_connections.get() as usize, options.client_timeout);
     let stop = async move { _ = stopping.changed().await };
     let server = async {
         match certificate {
             Some(certificate) => {
                 let listener =
                     TlsListener::new(listener, certificate).tap_io(|it| _ = it.get_ref().0.set_nodelay(true));
-                axum::serve(listener, service).with_graceful_shutdown(stop).await
+                connections::serve(listener, service, limits, stop).await
             }
             None => {
-                axum::serve(listener.tap_io(|it| _ = it.set_nodelay(true)), service)
-                    .with_graceful_shutdown(stop)
+                connections::serve(listener.tap_io(|it| _ = it.set_nodelay(true)), service, limits, stop)
                     .await
             }
         }
     };
     tokio::select! {
-        outcome = server => outcome?,
+        () = server => {}
         () = async { _ = overdue.changed().await; tokio::time::sleep(GRACE).await } => {
             tracing::warn!("some requests did not finish in time");
         }
     }
+    background.abort();
+    hub.leave().await;
     tracing::info!("stopped");
     Ok(())
 }
@@ -99,28 +101,29 @@ async fn open(options: &Serve, folder: &Path, url: &str) -> anyhow::Result<Hub> 
         history_retention: options.history_retention,
         history_limit: options.history_limit as usize,
         backlog_limit: options.backlog_limit,
+        tenant_idle: options.tenant_idle.unwrap_or(Settings::default().tenant_idle),
+        log_retention: options.log_retention.unwrap_or(Settings::default().log_retention),
     };
     let chosen_password = password_from(PASSWORD_VARIABLE)?;
     let opening = Options {
         settings,
-        secret_key_file: options.storage.secret_key_file.clone(),
         reachable: options.outbound.clone(),
         contexts: options.contexts.as_deref().map(read_contexts).transpose()?.unwrap_or_default(),
         first_password: chosen_password.clone(),
     };
-    let (hub, first_password) = Hub::open(folder, opening).await?;
+    let (hub, first_password) = Hub::open(&options.storage.in_folder(folder)?, opening).await?;
     match (&first_password, &chosen_password) {
         (Some(password), None) => {
             announce(&format!("The password of `admin`, shown only now: {}", password.expose()))
         }
         (None, Some(_)) => {
-            tracing::info!("{PASSWORD_VARIABLE} is ignored, because the data folder is not new")
+            tracing::info!("{PASSWORD_VARIABLE} is ignored, because the data is not new")
         }
         _ => {}
     }
     match first_password {
         Some(password) if options.demo => announce(&demo::build(&hub, password, url).await?),
-        None if options.demo => tracing::warn!("the demo is not added, because the data folder is not new"),
+        None if options.demo => tracing::warn!("the demo is not added, because the data is not new"),
         _ => {}
     }
     Ok(hub)

@@ -93,6 +93,10 @@ impl Action {
         Caller::action(self.definition.key, self.definition.is_sharing.then(|| self.definition.group()))
     }
 
+    pub(crate) fn is_periodic(&self) -> bool {
+        self.plan.interval.is_some()
+    }
+
     /// An XPath to it, for people.
     pub(crate) fn reference(&self) -> String {
         let predicate = self.plan.name.as_ref().map(|name| format!("[name='{name}']"));

@@ -4,23 +4,23 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::sync::Notify;
+use twinward_model::Timestamp;
 use twinward_model::json::Json;
 use twinward_model::tree::{Call, Element};
-use twinward_model::{TenantName, Timestamp};
 use twinward_policy::Refusal;
 use twinward_store::{Queued, Write};
 use url::Url;
 use uuid::Uuid;
 
 use super::Action;
+use crate::cluster::Duty;
 use crate::outbound::{DeviceCall, Undelivered};
 use crate::reader::Scene;
 use crate::state::{Change, State, TenantChange};
 use crate::tree::{Draft, Key};
 use crate::writer::{Decided, Transaction};
-use crate::{Error, Hub, Session, Settings, clock};
+use crate::{Error, Session, Settings, clock};
 
-const RETRY_AFTER: Duration = Duration::from_secs(1);
 /// The clock may be set while we sleep.
 const LONGEST_SLEEP: Duration = Duration::from_secs(60);
 
@@ -41,10 +41,11 @@ struct Run {
 type Outcome = (Vec<Call>, Vec<Result<(), Error>>);
 
 /// Works for one action until it is gone. The bell rings when it or its queue changes.
-pub(crate) async fn serve(hub: Arc<Hub>, tenant: TenantName, key: Uuid, bell: Arc<Notify>) {
+pub(crate) async fn serve(duty: Duty, key: Uuid, bell: Arc<Notify>) {
+    let Duty { hub, tenant, .. } = &duty;
     let look_up = || {
         let state = hub.current.load();
-        let reactions = &state.tenants.get(&tenant)?.reactions;
+        let reactions = &state.tenants.get(tenant)?.reactions;
         Some((Arc::clone(reactions.actions.get(&key)?), reactions.progress_of(key)))
     };
     let mut last_tick =
@@ -70,15 +71,12 @@ pub(crate) async fn serve(hub: Arc<Hub>, tenant: TenantName, key: Uuid, bell: Ar
                 let (session, began) = (Session::of_action(key, chain, tenant.clone()), clock::now());
                 let repeats = if at <= last.1 { last.0.clone() } else { Vec::new() };
                 let made =
-                    Run { key, session, settings: hub.settings, item, at, repeats }.perform(&hub).await?;
+                    Run { key, session, settings: hub.settings, item, at, repeats }.perform(&duty).await?;
                 last = if made.is_empty() { std::mem::take(&mut last) } else { (made, began) };
             }
             Ok::<_, Error>(())
         };
-        if let Err(error) = Box::pin(work).await {
-            tracing::error!(%error, "an action's queue was not worked off");
-            tokio::time::sleep(RETRY_AFTER).await;
-        }
+        Box::pin(async { duty.recover(work.await).await }).await;
     }
 }
 
@@ -111,9 +109,10 @@ impl Run {
         Ok(calls)
     }
 
-    async fn perform(self, hub: &Arc<Hub>) -> Result<Vec<Call>, Error> {
+    async fn perform(self, duty: &Duty) -> Result<Vec<Call>, Error> {
+        let hub = &duty.hub;
         let is_local = self.action(&hub.current.load()).is_none_or(|action| action.plan.is_local);
-        let sent = if is_local { None } else { Some(self.send_all(hub).await?) };
+        let sent = if is_local { None } else { Some(self.send_all(duty).await?) };
         let shared = Arc::clone(hub);
         let commit = move |transaction: &mut Transaction<'_>| {
             let (calls, results) = sent.unwrap_or_else(|| self.answer_all(transaction));
@@ -122,7 +121,7 @@ impl Run {
                 .map(|it| shared.noting_denial(&self.session, it).err().map(|it| cause(&it)));
             self.settle(transaction, &Vec::from_iter(causes)).map(|()| calls)
         };
-        hub.writer.run(commit).await
+        duty.write(commit).await
     }
 
     fn answer_all(&self, transaction: &mut Transaction<'_>) -> Outcome {
@@ -139,8 +138,9 @@ impl Run {
         (calls, results)
     }
 
-    async fn send_all(&self, hub: &Arc<Hub>) -> Result<Outcome, Error> {
-        let (run, state) = (self.clone(), hub.current.load_full());
+    async fn send_all(&self, duty: &Duty) -> Result<Outcome, Error> {
+        duty.hub.confirm().await?;
+        let (run, state) = (self.clone(), duty.hub.current.load_full());
         let revision = state.access_revision;
         let calls = match tokio::task::spawn_blocking(move || run.calls(&state, false))
             .await
@@ -151,25 +151,28 @@ impl Run {
         };
         let mut results = Vec::new();
         for call in &calls {
-            results.push(self.send(hub, call, revision).await);
+            results.push(self.send(duty, call, revision).await?);
         }
         Ok((calls, results))
     }
 
-    async fn send(&self, hub: &Arc<Hub>, call: &Call, revision: u64) -> Result<(), Error> {
-        let url = Url::parse(&call.url)
-            .map_err(|fault| Error::Unavailable(format!("the URL is not valid: {fault}")))?;
+    /// The outer error leaves the cue in its queue, to be decided again.
+    async fn send(&self, duty: &Duty, call: &Call, revision: u64) -> Result<Result<(), Error>, Error> {
+        let hub = &duty.hub;
+        let Ok(url) = Url::parse(&call.url) else {
+            return Ok(Err(Error::Unavailable("the URL is not valid".to_owned())));
+        };
         let (token, trust) = self.as_action((&hub.current.load(), clock::now()), |scene| {
             Ok((scene.token_for(call.method, &url)?, scene.trust_for(&url)?))
         })?;
         let (run, shared, made) = (self.clone(), Arc::clone(hub), call.clone());
-        let may_leave = Box::new(move || {
+        let may_leave = duty.last_check(move || {
             let state = shared.current.load();
             state.access_revision == revision
                 || run.calls(&state, false).is_ok_and(|calls| calls.contains(&made))
         });
         let place = format!("{}{}", url.origin().ascii_serialization(), url.path());
-        match hub.outbound.call(DeviceCall { call, url, token, trust }, may_leave).await {
+        Ok(match hub.outbound.call(DeviceCall { call, url, token, trust }, may_leave).await {
             Ok(status) if status.is_success() => Ok(()),
             Ok(status) => {
                 if [401, 403].contains(&status.as_u16()) {
@@ -178,10 +181,10 @@ impl Run {
                 Err(Error::Unavailable(format!("it answered {status}")))
             }
             Err(Undelivered::Withdrawn) => {
-                Err(Error::Unavailable("its rights changed before it was sent".to_owned()))
+                return Err(Error::Unavailable("an action's rights changed as it was being sent".to_owned()));
             }
             Err(Undelivered::Failed(reason)) => Err(Error::Unavailable(reason)),
-        }
+        })
     }
 
     /// Notes each request's failure, if it had one, and takes the cue out of the queue.

@@ -232,7 +232,7 @@ impl Tenant {
     ) -> impl Iterator<Item = TreeChange> {
         let all = &self.rules.capabilities;
         all.with_descendants(ids).into_iter().map(move |id| match all.standard(&id) {
-            Some(_) => TreeChange::Withdrawal(id, true),
+            Some(_) => TreeChange::Withdrawal(id),
             None => TreeChange::Capability(id, None),
         })
     }

@@ -39,6 +39,8 @@ struct Processed {
     terms: Arc<Context>,
     /// The documents in it that are not stored here.
     urls: Arc<[String]>,
+    /// Those that are. Another node may replace or delete them.
+    stored: Arc<[Arc<StoredContext>]>,
 }
 
 impl Contexts {
@@ -97,11 +99,16 @@ impl Hub {
             return Ok(Context::core());
         }
         let (tenant, Contexts { processed, used, .. }) = (session.tenant(), &self.contexts);
-        let processing = Box::pin(self.process(tenant, source));
-        let context = processed
-            .try_get_with((tenant.clone(), source.to_string()), processing)
-            .await
-            .map_err(Arc::unwrap_or_clone)?;
+        let key = (tenant.clone(), source.to_string());
+        let get = || processed.try_get_with_by_ref(&key, Box::pin(self.process(tenant, source)));
+        let mut context = get().await.map_err(Arc::unwrap_or_clone)?;
+        let is_current = |old: &Arc<StoredContext>| {
+            self.stored_context(tenant, old.id).is_some_and(|now| Arc::ptr_eq(&now, old))
+        };
+        if !context.stored.iter().all(is_current) {
+            processed.invalidate(&key).await;
+            context = get().await.map_err(Arc::unwrap_or_clone)?;
+        }
         if let Ok(user) = session.require_user() {
             for url in context.urls.iter() {
                 used.get_with((tenant.clone(), user, url.clone()), async { clock::now() }).await;
@@ -110,8 +117,13 @@ impl Hub {
         Ok(context.terms)
     }
 
+    fn stored_context(&self, tenant: &TenantName, id: Uuid) -> Option<Arc<StoredContext>> {
+        self.current.load().tenants.get(tenant)?.contexts.get(&id).cloned()
+    }
+
     async fn process(&self, tenant: &TenantName, source: &Json) -> Result<Processed, Error> {
         let (source, mut documents, mut urls) = (Arc::new(source.clone()), Documents::new(), Vec::new());
+        let mut used = Vec::new();
         // Each round adds a document, and the model bounds how many one context may use.
         loop {
             let (source, known) = (Arc::clone(&source), documents.clone());
@@ -119,12 +131,14 @@ impl Hub {
                 .await
                 .map_err(Error::internal)?
             {
-                Ok(terms) => return Ok(Processed { terms: Arc::new(terms), urls: urls.into() }),
+                Ok(terms) => {
+                    return Ok(Processed { terms: Arc::new(terms), urls: urls.into(), stored: used.into() });
+                }
                 Err(Unresolved::Invalid(fault)) => return Err(fault.into()),
                 Err(Unresolved::Needs(url)) => url,
             };
-            let stored = stored_id(&url)
-                .and_then(|id| self.current.load().tenants.get(tenant)?.contexts.get(&id).cloned());
+            let stored = stored_id(&url).and_then(|id| self.stored_context(tenant, id));
+            used.extend(stored.clone());
             urls.extend(stored.is_none().then(|| url.clone()));
             let document = match stored {
                 Some(stored) => Arc::clone(&stored.document),

@@ -65,7 +65,7 @@ impl Credential {
 
 impl Hub {
     /// Checks a credential that came from `address`. The session addresses `tenant`, or by default the
-    /// credential's own.
+    /// credential's own. For a new request, [`Hub::confirm`] comes first.
     pub async fn sign_in(
         &self,
         credential: Credential,
@@ -86,6 +86,7 @@ impl Hub {
             Credential::Bearer(token) => self.bearer_session(&token, tenant).await?,
         };
         session.caller(&self.current.load(), clock::now())?;
+        self.await_resident(session.tenant()).await?;
         Ok(session)
     }
 

@@ -45,7 +45,7 @@ impl Outbound {
         if !call.body.is_empty() {
             request = request.header(CONTENT_TYPE, &call.media_type);
         }
-        if !may_leave() {
+        if !may_leave().await {
             return Err(Undelivered::Withdrawn);
         }
         send_checked(request, call.body.clone().into(), may_leave).await

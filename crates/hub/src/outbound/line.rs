@@ -1,9 +1,9 @@
 //! Sends messages to one receiver, over HTTP or MQTT.
 
 use std::pin::Pin;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::task::{Context, Poll};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::task::{Context, Poll, ready};
 
 use bytes::Bytes;
 use http_body::{Frame, SizeHint};
@@ -16,7 +16,8 @@ use super::{Outbound, root_cause};
 use crate::{Endpoint, Message};
 
 /// Asked once the receiver is connected, just before the first byte of a message's body leaves.
-pub(super) type LastCheck = Box<dyn Fn() -> bool + Send + Sync>;
+pub(crate) type LastCheck = Box<dyn Fn() -> Verdict + Send + Sync>;
+type Verdict = Pin<Box<dyn Future<Output = bool> + Send>>;
 
 /// The way to one receiver, for a few messages in a row.
 pub(crate) struct Line<'a> {
@@ -100,7 +101,7 @@ impl Line<'_> {
                 .await
                 .map_err(|error| root_cause(&*error))?,
         };
-        if !may_leave() {
+        if !may_leave().await {
             return Err(Undelivered::Withdrawn);
         }
         connection.publish(&broker.topic, message).await.map_err(|error| root_cause(&*error))?;
@@ -128,7 +129,11 @@ pub(super) async fn send_checked(
     may_leave: LastCheck,
 ) -> Result<reqwest::StatusCode, Undelivered> {
     let is_withdrawn = Arc::new(AtomicBool::new(false));
-    let body = CheckedBody { bytes: body.into(), may_leave, is_withdrawn: Arc::clone(&is_withdrawn) };
+    let body = CheckedBody {
+        bytes: body.into(),
+        may_leave: Mutex::new(may_leave()),
+        is_withdrawn: Arc::clone(&is_withdrawn),
+    };
     match request.body(reqwest::Body::wrap(body)).send().await {
         _ if is_withdrawn.load(Ordering::SeqCst) => Err(Undelivered::Withdrawn),
         Ok(response) => Ok(response.status()),
@@ -139,7 +144,8 @@ pub(super) async fn send_checked(
 /// A body of known length, which breaks the request off if the last check says no.
 struct CheckedBody {
     bytes: Bytes,
-    may_leave: LastCheck,
+    /// It starts at its first poll. The lock only makes the body `Sync`.
+    may_leave: Mutex<Verdict>,
     is_withdrawn: Arc<AtomicBool>,
 }
 
@@ -149,16 +155,20 @@ impl http_body::Body for CheckedBody {
 
     fn poll_frame(
         mut self: Pin<&mut Self>,
-        _: &mut Context<'_>,
+        context: &mut Context<'_>,
     ) -> Poll<Option<std::io::Result<Frame<Bytes>>>> {
-        Poll::Ready(match std::mem::take(&mut self.bytes) {
-            bytes if bytes.is_empty() => None,
-            bytes if (self.may_leave)() => Some(Ok(Frame::data(bytes))),
-            _ => {
-                self.is_withdrawn.store(true, Ordering::SeqCst);
-                Some(Err(std::io::Error::other("withdrawn")))
-            }
-        })
+        if self.bytes.is_empty() {
+            return Poll::Ready(None);
+        }
+        let may_leave =
+            ready!(self.may_leave.get_mut().unwrap_or_else(PoisonError::into_inner).as_mut().poll(context));
+        self.is_withdrawn.store(!may_leave, Ordering::SeqCst);
+        let bytes = std::mem::take(&mut self.bytes);
+        Poll::Ready(Some(if may_leave {
+            Ok(Frame::data(bytes))
+        } else {
+            Err(std::io::Error::other("withdrawn"))
+        }))
     }
 
     fn size_hint(&self) -> SizeHint {

@@ -9,7 +9,7 @@ use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 pub(crate) use device::{DeviceCall, Trust};
-pub(crate) use line::{Line, Undelivered};
+pub(crate) use line::{LastCheck, Line, Undelivered};
 use reqwest::header::{ACCEPT, CONTENT_TYPE};
 use reqwest::{StatusCode, redirect};
 pub use rule::Reachable;

@@ -153,6 +153,7 @@ impl Hub {
         if attempt.invitation.is_some() {
             self.register_identity(Arc::clone(&identity), attempt.invitation).await?;
         }
+        self.await_resident(&provider.tenant).await?;
         self.admit(identity).await
     }
 

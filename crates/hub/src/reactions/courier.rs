@@ -13,9 +13,10 @@ use super::letter::{Letter, Written};
 use super::parcel::{Parcel, Queued};
 use super::schedule::{due_at, retirement};
 use super::{Armed, Progress, ReactionKind, Timing};
+use crate::cluster::Duty;
 use crate::outbound::{Line, Undelivered};
 use crate::state::{Change, State, TenantChange};
-use crate::{Apis, Error, Hub, clock};
+use crate::{Apis, Error, clock};
 
 /// Connections that one user's reactions may have to one host and port at once.
 const CONNECTIONS: usize = 32;
@@ -26,10 +27,13 @@ const ROUND: Duration = Duration::from_secs(1);
 /// The clock may be set while we sleep.
 const LONGEST_SLEEP: Duration = Duration::from_secs(60);
 
+/// For each user and receiver, the connections that are left.
+pub(crate) type Lanes = Cache<(UserId, String), Arc<Semaphore>>;
+
 pub(crate) struct Courier {
-    hub: Arc<Hub>,
+    duty: Duty,
     apis: Apis,
-    lanes: Cache<(UserId, String), Arc<Semaphore>>,
+    lanes: Lanes,
 }
 
 enum Fate {
@@ -41,21 +45,26 @@ enum Fate {
 }
 
 impl Courier {
-    pub(crate) fn new(hub: Arc<Hub>, apis: Apis) -> Arc<Self> {
-        Arc::new(Self { hub, apis, lanes: Cache::builder().time_to_idle(10 * LONGEST_SLEEP).build() })
+    pub(crate) fn lanes() -> Lanes {
+        Cache::builder().time_to_idle(10 * LONGEST_SLEEP).build()
+    }
+
+    pub(crate) fn new(duty: Duty, apis: Apis, lanes: Lanes) -> Self {
+        Self { duty, apis, lanes }
     }
 
     /// Works for one reaction until it is deleted. The bell rings when it or its queue changes.
-    pub(crate) async fn serve(self: Arc<Self>, tenant: TenantName, key: Uuid, bell: Arc<Notify>) {
+    pub(crate) async fn serve(self, key: Uuid, bell: Arc<Notify>) {
+        let tenant = &self.duty.tenant;
         // For what the store does not say: when the last period began, or when the head of the queue is ripe.
         let mut not_before = None;
         let mut thinned_to = 0;
-        while let Some((armed, progress)) = look_up(&self.hub.current.load(), &tenant, key) {
+        while let Some((armed, progress)) = look_up(&self.duty.hub.current.load(), tenant, key) {
             let (now, due) = (clock::now(), due_at(&armed, &progress, not_before));
             let retirement = retirement(&armed, &progress);
             thinned_to = progress.backlog.min(thinned_to);
-            let is_crowded =
-                progress.backlog > (thinned_to * 3 / 2).max(self.hub.settings.backlog_limit.min(CROWD) / 2);
+            let is_crowded = progress.backlog
+                > (thinned_to * 3 / 2).max(self.duty.hub.settings.backlog_limit.min(CROWD) / 2);
             // Boxed, so that thousands of idle workers stay small.
             let worked = if retirement.is_some_and(|time| time <= now) {
                 Box::pin(self.retire(tenant.clone(), key)).await
@@ -74,26 +83,31 @@ impl Courier {
                 }
                 Ok(())
             };
-            if let Err(error) = worked {
-                tracing::error!(%error, "a queue was not worked off");
-                tokio::time::sleep(ROUND).await;
-            }
+            Box::pin(self.duty.recover(worked)).await;
         }
     }
 
     /// Sends what is due, and tells the earliest time for the next round.
     async fn round(&self, armed: &Armed, now: Timestamp) -> Result<Option<Timestamp>, Error> {
         let key = armed.reaction.key;
+        self.duty.hub.confirm().await?;
         let (parcels, next) = match armed.reaction.plan.timing {
-            Timing::Immediate => (self.hub.queued(key, 0).await?.into_iter().map(Parcel::of).collect(), None),
-            Timing::Throttled(_) => (vec![self.hub.coalesced(key).await?], None),
+            Timing::Immediate => {
+                (self.duty.hub.queued(key, 0).await?.into_iter().map(Parcel::of).collect(), None)
+            }
+            Timing::Throttled(_) => (vec![self.duty.hub.coalesced(key).await?], None),
             Timing::Lasting(hold) => {
-                let (ripe, unripe): (Vec<_>, _) =
-                    self.hub.queued(key, 0).await?.into_iter().partition(|(_, it)| it.at.after(hold) <= now);
+                let (ripe, unripe): (Vec<_>, _) = self
+                    .duty
+                    .hub
+                    .queued(key, 0)
+                    .await?
+                    .into_iter()
+                    .partition(|(_, it)| it.at.after(hold) <= now);
                 let next = unripe.first().filter(|_| ripe.is_empty()).map(|(_, event)| event.at.after(hold));
                 (ripe.into_iter().map(Parcel::of).collect(), next)
             }
-            Timing::Periodic(period) => match self.hub.everything(armed, now).await {
+            Timing::Periodic(period) => match self.duty.hub.everything(armed, now).await {
                 Ok(parcels) => (parcels, Some(now.after(period))),
                 Err(error) => {
                     return self
@@ -106,7 +120,7 @@ impl Courier {
         let lane = (armed.reaction.owner(), Line::origin(&armed.reaction.plan.endpoint));
         let lane = self.lanes.get_with(lane, async { Arc::new(Semaphore::new(CONNECTIONS)) }).await;
         let permit = lane.acquire().await.map_err(Error::internal)?;
-        let (mut line, mut fates) = (self.hub.outbound.line(&armed.reaction.plan.endpoint), Vec::new());
+        let (mut line, mut fates) = (self.duty.hub.outbound.line(&armed.reaction.plan.endpoint), Vec::new());
         for Parcel { events, queued } in parcels {
             let fate = self.send(armed, events, &mut line).await;
             let is_last = matches!(fate, Fate::Failed(_) | Fate::Outdated)
@@ -122,12 +136,13 @@ impl Courier {
     }
 
     async fn send(&self, armed: &Armed, events: Vec<Event>, line: &mut Line<'_>) -> Fate {
-        let context = match self.hub.context(&armed.listener.session, &armed.reaction.plan.context).await {
+        let context = match self.duty.hub.context(&armed.listener.session, &armed.reaction.plan.context).await
+        {
             Ok(context) => context,
             Err(error) => return Fate::Failed(error.to_string()),
         };
         let letter = Letter {
-            hub: Arc::clone(&self.hub),
+            hub: Arc::clone(&self.duty.hub),
             apis: self.apis,
             armed: armed.clone(),
             context,
@@ -150,7 +165,7 @@ impl Courier {
             Written::Nothing => return Fate::Unwanted,
             Written::Outdated => return Fate::Outdated,
         };
-        match line.send(message, Box::new(move || letter.still_says(&written, revision))).await {
+        match line.send(message, self.duty.last_check(move || letter.still_says(&written, revision))).await {
             Ok(()) => Fate::Sent,
             Err(Undelivered::Withdrawn) => Fate::Outdated,
             Err(Undelivered::Failed(reason)) => Fate::Failed(reason),
@@ -189,11 +204,11 @@ impl Courier {
                 noted.into_iter().chain(done.map(|last| Change::OnDisk(Write::Dequeue(key, last)))).collect(),
             ))
         };
-        self.hub.writer.run(|transaction| transaction.step(settle)).await
+        self.duty.write(|transaction| transaction.step(settle)).await
     }
 
     async fn thin(&self, tenant: TenantName, key: Uuid) -> Result<u64, Error> {
-        let superseded = self.hub.superseded(key).await?;
+        let superseded = self.duty.hub.superseded(key).await?;
         let thin = move |state: &State, _| {
             let (gone, Some((_, old))) = (superseded.len() as u64, look_up(state, &tenant, key)) else {
                 return Ok((0, Vec::new()));
@@ -202,7 +217,7 @@ impl Courier {
                 TenantChange::PutProgress(key, Progress { backlog: old.backlog.saturating_sub(gone), ..old });
             Ok((gone, vec![Change::In(tenant, progress), Change::OnDisk(Write::Discard(key, superseded))]))
         };
-        self.hub.writer.run(|transaction| transaction.step(thin)).await
+        self.duty.write(|transaction| transaction.step(thin)).await
     }
 
     async fn retire(&self, tenant: TenantName, key: Uuid) -> Result<(), Error> {
@@ -218,7 +233,7 @@ impl Courier {
             };
             Ok(((), changes))
         };
-        self.hub.writer.run(|transaction| transaction.step(retire)).await
+        self.duty.write(|transaction| transaction.step(retire)).await
     }
 }
 

@@ -17,7 +17,7 @@ mod stream;
 
 use std::sync::Arc;
 
-pub(crate) use courier::Courier;
+pub(crate) use courier::{Courier, Lanes};
 pub use letter::{Message, Notification};
 pub(crate) use matching::due;
 pub use news::News;

@@ -44,3 +44,9 @@ pub(super) fn retirement(Armed { reaction, .. }: &Armed, progress: &Progress) ->
         reaction.plan.expiry().filter(|_| reaction.kind == ReactionKind::Trigger || progress.backlog > 0);
     expiry.map(|expiry| expiry.after(GRACE))
 }
+
+impl Armed {
+    pub(crate) fn has_work(&self, progress: &Progress, now: Timestamp) -> bool {
+        due_at(self, progress, None).is_some() || retirement(self, progress).is_some_and(|time| time <= now)
+    }
+}

@@ -54,6 +54,11 @@ impl Feed {
         }
     }
 
+    /// Ends the stream once it has sent what it has.
+    pub(crate) fn note_gap(&self) {
+        self.has_overflowed.store(true, Ordering::SeqCst);
+    }
+
     pub(crate) fn is_closed(&self) -> bool {
         self.sender.is_closed()
     }
@@ -97,6 +102,7 @@ impl Stream {
                 return Err(StreamEnd::Overflow);
             }
             let event = tokio::time::timeout(CHECK_EVERY, self.events.recv()).await.ok().flatten();
+            self.hub.confirm().await?;
             let reader = self.hub.reader(&self.listener.session)?;
             let news = event
                 .map(|event| reader.scene().news(&self.listener, &event, &mut { STEPS_PER_CHANGE }))

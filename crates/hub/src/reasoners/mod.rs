@@ -6,7 +6,6 @@ mod failures;
 mod run;
 
 use std::sync::Arc;
-use std::time::Duration;
 
 pub use failures::Failure;
 pub(crate) use failures::Failures;
@@ -15,11 +14,10 @@ use tokio::sync::Notify;
 use twinward_model::{TenantName, UserId};
 use uuid::Uuid;
 
+use crate::cluster::Duty;
 use crate::reactions::Listener;
 use crate::state::State;
-use crate::{Error, Hub, Rule, Session};
-
-const RETRY_AFTER: Duration = Duration::from_secs(1);
+use crate::{Error, Rule, Session};
 
 /// One reasoner at work for one tenant.
 #[derive(Debug)]
@@ -43,27 +41,34 @@ impl Reasoning {
 }
 
 /// Works for one reasoner until it is gone. The bell rings when that happens, or its queue grows.
-pub(crate) async fn serve(hub: Arc<Hub>, tenant: TenantName, key: Uuid, bell: Arc<Notify>) {
-    while let Some((_, backlog)) = look_up(&hub.current.load(), &tenant, key) {
+pub(crate) async fn serve(duty: Duty, key: Uuid, bell: Arc<Notify>) {
+    while let Some((_, backlog)) = look_up(&duty.hub.current.load(), &duty.tenant, key) {
         if backlog == 0 {
             bell.notified().await;
-        } else if let Err(error) = Box::pin(work_off(&hub, &tenant, key)).await {
-            tracing::error!(%error, "a reasoner's queue was not worked off");
-            tokio::time::sleep(RETRY_AFTER).await;
+        } else {
+            Box::pin(async { duty.recover(work_off(&duty, key).await).await }).await;
         }
     }
 }
 
 /// One commit for each event, so that each observer sees what the observation before has done.
-async fn work_off(hub: &Hub, tenant: &TenantName, key: Uuid) -> Result<(), Error> {
+async fn work_off(duty: &Duty, key: Uuid) -> Result<(), Error> {
+    let Duty { hub, tenant, .. } = duty;
     for (position, event) in hub.queued(key, 0).await? {
         let state = hub.current.load_full();
         let Some((reasoning, _)) = look_up(&state, tenant, key) else { break };
         let run = Run { reasoning, event, settings: hub.settings };
+        let tenants = run.tenants(&state);
+        for other in &tenants {
+            hub.load(other).await?;
+        }
+        if !tenants.iter().all(|other| state.has_twins_of(other)) {
+            break;
+        }
         // Searching is too slow for the writer, which tests again only what was found.
         let (found, run) =
             tokio::task::spawn_blocking(move || (run.search(&state), run)).await.map_err(Error::internal)?;
-        if !hub.writer.run(move |transaction| run.commit(transaction, found, position)).await? {
+        if !duty.write(move |transaction| run.commit(transaction, found, position)).await? {
             break;
         }
     }

@@ -66,6 +66,9 @@ impl Run {
         {
             return Ok(false);
         }
+        if !self.tenants(transaction.state()).iter().all(|other| transaction.state().has_twins_of(other)) {
+            return Ok(false);
+        }
         let faults =
             found.and_then(|found| self.act(transaction, found)).unwrap_or_else(|fault| vec![(None, fault)]);
         transaction.step(|state, now| {
@@ -181,7 +184,7 @@ impl Run {
     }
 
     /// Where the observer looks. Data passes only between tenants that have all accepted this very rule.
-    fn tenants(&self, state: &State) -> Vec<TenantName> {
+    pub(super) fn tenants(&self, state: &State) -> Vec<TenantName> {
         let Reasoning { service, name, rule, .. } = &*self.reasoning;
         let spanning = state.services.get(service).filter(|_| rule.reasoner.security == Security::Service);
         let consenting = spanning.into_iter().flat_map(|service| {

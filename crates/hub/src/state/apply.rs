@@ -85,8 +85,11 @@ impl State {
             | Change::In(
                 _,
                 TenantChange::Enqueue(..)
+                | TenantChange::Backlog(..)
                 | TenantChange::Cue(..)
-                | TenantChange::Tree(TreeChange::Section(..) | TreeChange::Entry(..))
+                | TenantChange::Tree(
+                    TreeChange::Section(..) | TreeChange::PutEntry(..) | TreeChange::EraseEntry(_),
+                )
                 | TenantChange::PutProgress(..)
                 | TenantChange::PutTask(_),
             ) => false,
@@ -143,6 +146,15 @@ impl Tenant {
             TenantChange::PutContextSigner(signer) => _ = self.context_signers.insert(signer.id, signer),
             TenantChange::EraseContextSigner(id) => _ = self.context_signers.remove(&id),
             TenantChange::Tree(change) => self.apply_to_tree(change),
+            TenantChange::Reside(twins) => {
+                self.is_resident = twins.is_some();
+                self.twins = twins.unwrap_or_default().under(&self.twins.aspects, &self.rules.permissions);
+            }
+            TenantChange::Lease(lease) => self.lease = lease,
+            TenantChange::Backlog(key, length) if self.reactions.has_queue(key) => {
+                self.reactions.progress.entry(key).or_default().backlog = length;
+            }
+            TenantChange::Backlog(..) => {}
             TenantChange::Reindex => self.twins = self.twins.reindexed(&self.rules.permissions),
             TenantChange::Team(change) => self.apply_to_teams(name, change),
         }

@@ -8,8 +8,9 @@ use twinward_policy::{Acl, Permission, RolePolicy, SubclassLinks};
 use twinward_store::{Cue, Event, Record, RecordKey, Write};
 use uuid::Uuid;
 
-use super::TreeChange;
 use super::teams::{TeamChange, body};
+use super::{TreeChange, Twins};
+use crate::cluster::Lease;
 use crate::contexts::StoredContext;
 use crate::federation::Federation;
 use crate::identity::Keys;
@@ -63,12 +64,17 @@ pub(super) mod kind {
     pub(in crate::state) const DEVICE: &str = "device";
     pub(in crate::state) const AUTHORITY: &str = "authority";
     pub(in crate::state) const CERTIFICATE: &str = "certificate";
+    pub(in crate::state) const LEASE: &str = "lease";
 }
 
 /// Whether the records of this kind are encrypted. A reaction's endpoint may hold its receiver's password.
 pub(crate) fn holds_secrets(name: &str) -> bool {
     [kind::SECRETS, kind::FEDERATION, kind::PROVIDER, kind::REACTION, kind::SHARED_KEY, kind::AUTHORITY]
         .contains(&name)
+}
+
+pub(crate) fn is_lease(key: &RecordKey) -> bool {
+    key.kind == kind::LEASE
 }
 
 /// A change that has been decided on. Applying it cannot fail.
@@ -133,6 +139,22 @@ pub(crate) enum TenantChange {
     Tree(TreeChange),
     /// Builds the index of twins again.
     Reindex,
+    /// Brings the tenant's twins into this node's memory, or with `None` drops them.
+    Reside(Option<Box<Twins>>),
+    Lease(Option<Lease>),
+    /// Another node has changed the length of a queue.
+    Backlog(Uuid, u64),
+}
+
+impl TenantChange {
+    /// The queues whose lengths it may change.
+    pub(crate) fn queues(&self) -> &[Uuid] {
+        match self {
+            Self::Enqueue(_, keys) => keys,
+            Self::Cue(_, key) | Self::PutProgress(key, _) => std::slice::from_ref(key),
+            _ => &[],
+        }
+    }
 }
 
 impl Change {
@@ -196,9 +218,14 @@ impl Change {
                     Write::Enqueue(Arc::clone(event), reactions.clone())
                 }
                 TenantChange::Cue(cue, action) => Write::Cue(Arc::clone(cue), *action),
-                TenantChange::OpenStream(_) | TenantChange::CloseStream(_) | TenantChange::Reindex => {
+                TenantChange::OpenStream(_)
+                | TenantChange::CloseStream(_)
+                | TenantChange::Reindex
+                | TenantChange::Reside(_)
+                | TenantChange::Backlog(..) => {
                     return Ok(None);
                 }
+                TenantChange::Lease(lease) => set(key(kind::LEASE, &""), body(lease)?),
                 TenantChange::Tree(change) => {
                     change.record().map(|(kind, id, body)| set(key(kind, &id), body))?
                 }

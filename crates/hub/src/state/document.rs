@@ -54,6 +54,14 @@ impl Document {
         }
     }
 
+    pub(super) fn erase_entry(&mut self, id: u64) {
+        let section =
+            self.root.children.iter().find(|section| section.children.iter().any(|entry| entry.id == id));
+        if let Some(name) = section.map(|section| section.name.clone()) {
+            self.set_entry(&name, id, None);
+        }
+    }
+
     pub(super) fn set_entry(&mut self, section: &ArcStr, id: u64, entry: Option<Arc<Element>>) {
         if self.root.child(section).is_none() {
             self.set_section(section, Some(Element::named(section)));

@@ -7,7 +7,7 @@ use arcstr::ArcStr;
 use imbl::{OrdMap, OrdSet};
 use roaring::RoaringBitmap;
 use twinward_model::{AclId, Domain, GroupId, Guest, Iri, Timestamp, Twin, TwinRef, UserId};
-use twinward_policy::{Permission, Permissions, Right, Subject};
+use twinward_policy::{Permission, Permissions, Right, Subject, Target};
 use uuid::Uuid;
 
 use super::aspects::Aspects;
@@ -111,17 +111,36 @@ impl Twins {
         Self { next_slot: self.next_slot, ..fresh }
     }
 
+    /// Twins that were indexed with no permissions, now with these, and with just these aspects.
+    pub(super) fn under(mut self, aspects: &Aspects, permissions: &Permissions) -> Self {
+        let known: Vec<_> = self.aspects.iter().map(|aspect| aspect.id).collect();
+        known
+            .iter()
+            .filter(|id| aspects.iter().all(|it| it.id != **id))
+            .for_each(|id| self.aspects.remove(*id));
+        aspects
+            .iter()
+            .filter(|it| !known.contains(&it.id))
+            .for_each(|aspect| self.declare(Arc::clone(aspect)));
+        for permission in permissions.iter() {
+            if let Target::Twin(id) = &permission.target {
+                self.grant(id.uuid(), permission);
+            }
+        }
+        self
+    }
+
     pub(crate) fn is_indexed(&self, permissions: &Permissions) -> bool {
         let fresh = self.reindexed(permissions);
         (&fresh.slots, &fresh.bitmaps, &fresh.expiries) == (&self.slots, &self.bitmaps, &self.expiries)
             && fresh.aspects.entries().eq(self.aspects.entries())
     }
 
-    pub(super) fn declare(&mut self, aspect: Arc<Aspect>) {
+    pub(crate) fn declare(&mut self, aspect: Arc<Aspect>) {
         self.aspects.add(aspect, self.twins.iter().map(|(slot, twin)| (*slot, &**twin)));
     }
 
-    pub(super) fn put(&mut self, twin: Arc<Twin>, permissions: &Permissions) {
+    pub(crate) fn put(&mut self, twin: Arc<Twin>, permissions: &Permissions) {
         let slot = self.slot(twin.uuid).unwrap_or_else(|| {
             let slot = self.next_slot;
             self.next_slot = slot.saturating_add(1);
@@ -133,7 +152,7 @@ impl Twins {
         self.reindex(slot, old.as_deref(), Some(&twin));
     }
 
-    pub(super) fn erase(&mut self, uuid: Uuid, permissions: &Permissions) {
+    pub(crate) fn erase(&mut self, uuid: Uuid, permissions: &Permissions) {
         let Some(slot) = self.slots.remove(&uuid) else { return };
         let old = self.twins.remove(&slot);
         self.reindex(slot, old.as_deref(), None);

@@ -1,8 +1,8 @@
 use std::sync::Arc;
 
-use twinward_model::{Names, TenantName};
+use twinward_model::{Iri, Names, TenantName};
 use twinward_policy::Acl;
-use twinward_store::{Error, Record, Store};
+use twinward_store::{Error, Record, RecordKey, Snapshot, Store, Write};
 
 use super::change::kind;
 use super::{Change, State, TeamChange, TenantChange, TreeChange};
@@ -10,35 +10,79 @@ use crate::identity::Keys;
 use crate::reactions::Armed;
 
 /// Rebuilds the state by replaying the store as changes, so that it is indexed by the code that writes use.
-pub(crate) fn load(store: &mut dyn Store, records: Vec<Record>) -> Result<(State, Names), Error> {
-    let mut changes = records.iter().map(|record| {
-        decode(record)
-            .map_err(|cause| Error::damaged(format!("{} {}", record.key.kind, record.key.id), cause))
-    });
+pub(crate) fn load(store: &mut dyn Store) -> Result<(State, Names), Error> {
+    let Snapshot { position, records, backlogs } = store.snapshot()?;
+    let mut changes =
+        records.iter().map(|record| decode(record).map_err(|cause| damaged(&record.key, cause)));
     let Some(Change::PutKeys(keys)) = changes.next().transpose()? else {
         return Err(Error::damaged("signing key", "it is not the first record"));
     };
     let (mut state, mut names) = (State::new(keys), Names::default());
     changes.try_for_each(|change| change.map(|change| state.apply(change)))?;
     drop(records);
-    store.twins(&mut |tenant, mut twin| {
-        twin.compact(&mut names);
-        state.apply(Change::In(tenant, TenantChange::PutTwin(Arc::new(twin))));
-    })?;
-    let archive = store.archive();
-    state.latest = archive.recorded()?.map_or(state.latest, |times| state.latest.max(*times.end()));
-    for (key, length, last) in archive.backlogs()? {
-        state.latest = state.latest.max(last);
+    (state.node, state.position) = (store.cluster().map(|cluster| cluster.node()), position);
+    state.latest = state.latest.max(position.at);
+    if state.node.is_none() {
+        store.twins(&mut |tenant, mut twin| {
+            twin.compact(&mut names);
+            state.apply(Change::In(tenant, TenantChange::PutTwin(Arc::new(twin))));
+        })?;
+    }
+    for (key, length) in backlogs {
         let home = state
             .tenants
             .iter()
             .find(|(_, tenant)| tenant.reactions.has_queue(key))
             .map(|(name, _)| name.clone());
-        if let Some(tenant) = home.and_then(|name| state.tenants.get_mut(&name)) {
-            Arc::make_mut(tenant).reactions.progress.entry(key).or_default().backlog = length;
-        }
+        home.into_iter().for_each(|name| state.apply(Change::In(name, TenantChange::Backlog(key, length))));
     }
     Ok((state, names))
+}
+
+/// What a write of another node means in memory.
+pub(crate) fn replayed(write: Write) -> Result<Change, Error> {
+    Ok(match write {
+        Write::PutTwin(tenant, twin) => Change::In(tenant, TenantChange::PutTwin(twin)),
+        Write::EraseTwin(tenant, id) => Change::In(tenant, TenantChange::EraseTwin(id)),
+        Write::Backlog(tenant, key, length) => Change::In(tenant, TenantChange::Backlog(key, length)),
+        Write::PutRecord(record) => decode(&record).map_err(|cause| damaged(&record.key, cause))?,
+        Write::EraseRecord(key) => decode_erasure(&key).map_err(|cause| damaged(&key, cause))?,
+        other => Change::OnDisk(other),
+    })
+}
+
+fn damaged(key: &RecordKey, cause: impl std::fmt::Display) -> Error {
+    Error::damaged(format!("{} {}", key.kind, key.id), cause)
+}
+
+fn decode_erasure(key: &RecordKey) -> Result<Change, Box<dyn std::error::Error>> {
+    let (id, as_null) = (&key.id, || decode(&Record { key: key.clone(), body: "null".to_owned() }));
+    let Some(tenant) = key.tenant.clone() else {
+        return Ok(match key.kind.as_str() {
+            kind::PROVIDER => Change::EraseProvider(id.parse()?),
+            kind::USER => Change::EraseUser(id.parse()?),
+            kind::REVOCATION => Change::ForgetRevocation(id.clone()),
+            _ => as_null()?,
+        });
+    };
+    let change = match key.kind.as_str() {
+        kind::PERMISSION => TenantChange::ErasePermission(Iri::trusted(id)),
+        kind::GROUP => TenantChange::EraseGroup(id.parse()?),
+        kind::ACL => TenantChange::EraseAcl(id.parse()?),
+        kind::ONTOLOGY => TenantChange::EraseOntology(id.parse()?),
+        kind::REACTION => TenantChange::EraseReaction(id.parse()?),
+        kind::PROGRESS => TenantChange::EraseProgress(id.parse()?),
+        kind::CONTEXT => TenantChange::EraseContext(id.parse()?),
+        kind::TASK => TenantChange::EraseTask(id.parse()?),
+        kind::TARGETS => TenantChange::EraseTargets(id.parse()?),
+        kind::ASPECT => TenantChange::EraseAspect(id.parse()?),
+        kind::INVITATION => TenantChange::EraseInvitation(id.parse()?),
+        kind::CONTEXT_SIGNER => TenantChange::EraseContextSigner(id.parse()?),
+        kind::ENTRY => TenantChange::Tree(TreeChange::EraseEntry(id.parse()?)),
+        // The changes of the other kinds set an option, and so read `null` as an erasure.
+        _ => return as_null(),
+    };
+    Ok(Change::In(tenant, change))
 }
 
 fn decode(Record { key, body }: &Record) -> Result<Change, Box<dyn std::error::Error>> {
@@ -54,6 +98,7 @@ fn decode(Record { key, body }: &Record) -> Result<Change, Box<dyn std::error::E
         (None, kind::USER) => Change::PutUser(from_str(body)?),
         (None, kind::RETIRED_ID) => Change::RetireId(key.id.parse()?),
         (None, kind::REVOCATION) => Change::Revoke { key: key.id.clone(), until: from_str(body)? },
+        (Some(tenant), kind::LEASE) => Change::In(tenant, TenantChange::Lease(from_str(body)?)),
         (Some(tenant), kind::GROUP) => Change::In(tenant, TenantChange::PutGroup(from_str(body)?)),
         (Some(tenant), kind::PERMISSION) => Change::In(tenant, TenantChange::PutPermission(from_str(body)?)),
         (Some(tenant), kind::ACL) => {

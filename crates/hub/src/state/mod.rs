@@ -1,4 +1,5 @@
-//! Everything that the database holds but history and the outbox, in memory, as of one commit.
+//! Everything that the database holds but history and the outbox, in memory, as of one commit. A node that shares
+//! its database has the twins only of the tenants that are resident on it.
 //!
 //! The collections are persistent: a clone is cheap and shares all that is not changed afterwards. So
 //! the writer works on a clone while readers keep the state that they started with.
@@ -18,21 +19,23 @@ mod tree;
 
 use std::sync::Arc;
 
-pub(crate) use change::{Change, TenantChange, holds_secrets};
+pub(crate) use change::{Change, TenantChange, holds_secrets, is_lease};
 use document::Document;
 pub(crate) use document::SECTIONS;
 pub(crate) use hooks::{Changed, Hooks};
 use imbl::{OrdMap, OrdSet};
 pub(crate) use index::Twins;
-pub(crate) use load::load;
+pub(crate) use load::{load, replayed};
 pub(crate) use reactions::Reactions;
 pub(crate) use teams::TeamChange;
 pub(crate) use tree::TreeChange;
 use twinward_model::{GroupId, TenantName, Timestamp, UserId};
 use twinward_policy::Rules;
+use twinward_store::Position;
 use uuid::Uuid;
 
 use crate::capabilities::SharedKey;
+use crate::cluster::Lease;
 use crate::contexts::StoredContext;
 use crate::devices::Devices;
 use crate::federation::Federation;
@@ -69,6 +72,9 @@ pub(crate) struct State {
     pub(crate) latest: Timestamp,
     /// Grows with each change that could take a right away, so that what was decided before it can be decided again.
     pub(crate) access_revision: u64,
+    /// This node, and the commit that it has reached, if it shares its database.
+    pub(crate) node: Option<Uuid>,
+    pub(crate) position: Position,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -90,6 +96,8 @@ pub(crate) struct Tenant {
     pub(crate) plugins: OrdMap<String, Arc<Plugin>>,
     pub(crate) shared_keys: OrdMap<Party, Arc<SharedKey>>,
     pub(crate) devices: Devices,
+    pub(crate) lease: Option<Lease>,
+    is_resident: bool,
     group_members: OrdSet<(UserId, GroupId)>,
 }
 
@@ -110,6 +118,8 @@ impl State {
             tenants: OrdMap::new(),
             latest: Timestamp::default(),
             access_revision: 0,
+            node: None,
+            position: Position::default(),
         }
     }
 
@@ -122,6 +132,17 @@ impl State {
             id = self.keys.user_id(&format!("after {id}"));
         }
         id
+    }
+
+    /// Whether this node has the tenant's twins.
+    pub(crate) fn has_twins_of(&self, name: &TenantName) -> bool {
+        self.node.is_none() || self.tenants.get(name).is_some_and(|tenant| tenant.is_resident)
+    }
+
+    /// The tenant, which must have its twins.
+    pub(crate) fn resident(&self, name: &TenantName) -> Result<&Arc<Tenant>, Error> {
+        let absent = || Error::Unavailable("this node is loading that tenant; try again soon".to_owned());
+        Some(self.tenant(name)?).filter(|_| self.has_twins_of(name)).ok_or_else(absent)
     }
 
     pub(crate) fn tenant(&self, name: &TenantName) -> Result<&Arc<Tenant>, Error> {

@@ -19,12 +19,13 @@ use crate::{Device, Party, Plugin};
 #[derive(Debug)]
 pub(crate) enum TreeChange {
     Capability(CapabilityId, Option<Arc<Capability>>),
-    /// Whether a standard capability is revoked.
-    Withdrawal(CapabilityId, bool),
+    /// Revokes a standard capability, for good.
+    Withdrawal(CapabilityId),
     /// A child of the root, without its own children.
     Section(ArcStr, Option<Element>),
     /// A child of a section, with all below it. A new one goes last.
-    Entry(ArcStr, u64, Option<Arc<Element>>),
+    PutEntry(ArcStr, Arc<Element>),
+    EraseEntry(u64),
     Action(Uuid, Option<Arc<Action>>),
     Plugin(String, Option<Arc<Plugin>>),
     SharedKey(Party, Option<Arc<SharedKey>>),
@@ -44,12 +45,13 @@ impl TreeChange {
     pub(super) fn record(&self) -> serde_json::Result<(&'static str, String, Option<String>)> {
         Ok(match self {
             Self::Capability(id, it) => (kind::CAPABILITY, id.to_string(), body(it)?),
-            Self::Withdrawal(id, is_set) => (kind::WITHDRAWAL, id.to_string(), body(&is_set.then_some(()))?),
+            Self::Withdrawal(id) => (kind::WITHDRAWAL, id.to_string(), body(&Some(()))?),
             Self::Section(name, it) => (kind::SECTION, name.to_string(), body(it)?),
-            Self::Entry(section, id, it) => {
-                let entry = it.clone().map(|element| StoredEntry { section: section.clone(), element });
-                (kind::ENTRY, id.to_string(), body(&entry)?)
+            Self::PutEntry(section, element) => {
+                let entry = StoredEntry { section: section.clone(), element: Arc::clone(element) };
+                (kind::ENTRY, element.id.to_string(), body(&Some(entry))?)
             }
+            Self::EraseEntry(id) => (kind::ENTRY, id.to_string(), None),
             Self::Action(key, it) => (kind::ACTION, key.to_string(), body(it)?),
             Self::Plugin(name, it) => (kind::PLUGIN, name.clone(), body(it)?),
             Self::SharedKey(party, it) => (kind::SHARED_KEY, serde_json::to_string(party)?, body(it)?),
@@ -68,11 +70,11 @@ impl TreeChange {
         use serde_json::from_str;
         Ok(Some(match name {
             kind::CAPABILITY => Self::Capability(CapabilityId::new(id), from_str(body)?),
-            kind::WITHDRAWAL => Self::Withdrawal(CapabilityId::new(id), true),
+            kind::WITHDRAWAL => Self::Withdrawal(CapabilityId::new(id)),
             kind::SECTION => Self::Section(id.into(), from_str(body)?),
             kind::ENTRY => {
                 let StoredEntry { section, element } = from_str(body)?;
-                Self::Entry(section, id.parse()?, Some(element))
+                Self::PutEntry(section, element)
             }
             kind::ACTION => Self::Action(id.parse()?, from_str(body)?),
             kind::PLUGIN => Self::Plugin(id.to_owned(), from_str(body)?),
@@ -90,9 +92,10 @@ impl Tenant {
         let (capabilities, devices) = (&mut self.rules.capabilities, &mut self.devices);
         match change {
             TreeChange::Capability(id, capability) => capabilities.set(id, capability),
-            TreeChange::Withdrawal(id, is_set) => capabilities.set_withdrawn(id, is_set),
+            TreeChange::Withdrawal(id) => capabilities.withdraw(id),
             TreeChange::Section(name, content) => self.document.set_section(&name, content),
-            TreeChange::Entry(section, id, entry) => self.document.set_entry(&section, id, entry),
+            TreeChange::PutEntry(section, entry) => self.document.set_entry(&section, entry.id, Some(entry)),
+            TreeChange::EraseEntry(id) => self.document.erase_entry(id),
             TreeChange::Action(key, action) => _ = set(&mut self.reactions.actions, key, action),
             TreeChange::Plugin(name, plugin) => _ = set(&mut self.plugins, name, plugin),
             TreeChange::SharedKey(party, key) => _ = set(&mut self.shared_keys, party, key),

@@ -1,7 +1,6 @@
 //! Runs a task in batches. Each is committed with the task's progress, so a restart repeats and skips nothing.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use twinward_model::query::Find;
 use twinward_model::{Edit, TenantName, TwinRef};
@@ -9,13 +8,13 @@ use twinward_policy::Selector;
 use uuid::Uuid;
 
 use super::{Targets, Task, TaskState};
+use crate::cluster::Duty;
 use crate::reader::{Scene, Writing};
 use crate::state::{Change, State, TenantChange};
-use crate::{Apis, Error, HeaderChange, Hub, Session, TwinWrite};
+use crate::{Apis, Error, HeaderChange, Session, TwinWrite};
 
 /// Other writes wait for one batch at most.
 const BATCH: usize = 100;
-const RETRY_AFTER: Duration = Duration::from_secs(1);
 
 /// A task, compiled.
 struct Job {
@@ -25,10 +24,11 @@ struct Job {
     targets: Targets,
 }
 
-pub(crate) async fn run(hub: Arc<Hub>, apis: Apis, tenant: TenantName, id: Uuid) {
-    while let Some(task) = running(&hub.current.load(), &tenant, id) {
+pub(crate) async fn run(duty: Duty, apis: Apis, id: Uuid) {
+    let Duty { hub, tenant, .. } = &duty;
+    while let Some(task) = running(&hub.current.load(), tenant, id) {
         let session = Session::under(task.mandate.clone(), tenant.clone());
-        let error = match work(&hub, apis, &session, task).await {
+        let outcome = match work(&duty, apis, &session, task).await {
             Ok(()) => continue,
             Err(error @ (Error::Unavailable(_) | Error::Internal(_))) => Err(error),
             Err(error) => {
@@ -39,13 +39,10 @@ pub(crate) async fn run(hub: Arc<Hub>, apis: Apis, tenant: TenantName, id: Uuid)
                         .flat_map(|task| task.failed(&error.to_string()));
                     Ok(((), failed.map(|change| Change::In(tenant.clone(), change)).collect()))
                 };
-                hub.writer.run(|transaction| transaction.step(fail)).await
+                duty.write(|transaction| transaction.step(fail)).await
             }
         };
-        if let Err(error) = error {
-            tracing::error!(%error, "a task is held up");
-            tokio::time::sleep(RETRY_AFTER).await;
-        }
+        duty.recover(outcome).await;
     }
 }
 
@@ -53,8 +50,8 @@ fn running(state: &State, tenant: &TenantName, id: Uuid) -> Option<Arc<Task>> {
     state.tenants.get(tenant)?.tasks.get(&id).filter(|task| task.is_running()).cloned()
 }
 
-async fn work(hub: &Hub, apis: Apis, session: &Session, task: Arc<Task>) -> Result<(), Error> {
-    let reader = hub.reader(session)?;
+async fn work(duty: &Duty, apis: Apis, session: &Session, task: Arc<Task>) -> Result<(), Error> {
+    let reader = duty.hub.reader(session)?;
     let prepare = move || {
         let (scene, find) = (reader.scene(), Find::parse(&task.find)?);
         let edit = task.edit.as_ref().map(|edit| (apis.read_edit)(edit, &reader)).transpose()?;
@@ -72,7 +69,7 @@ async fn work(hub: &Hub, apis: Apis, session: &Session, task: Arc<Task>) -> Resu
     let job = tokio::task::spawn_blocking(prepare).await.map_err(Error::internal)??;
     loop {
         let job = Arc::clone(&job);
-        if !hub.write_steps(session, move |writing| job.advance(writing)).await? {
+        if !duty.write(duty.hub.job_of(session, move |writing| job.advance(writing))).await? {
             return Ok(());
         }
     }

@@ -96,10 +96,15 @@ async fn found_abroad(hub: &Hub, operator: &Session) -> (uuid::Uuid, Vec<(UserId
     (service, guests)
 }
 
+fn stored_in(folder: &tempfile::TempDir) -> crate::Storage {
+    let (database, key) = (crate::Database::Embedded(folder.path().into()), folder.path().join("key"));
+    crate::Storage { database, secret_key: crate::SecretKey::File(key) }
+}
+
 impl Platform {
     async fn new() -> Self {
         let folder = tempfile::tempdir().unwrap();
-        let (hub, _) = Hub::open(folder.path(), options()).await.unwrap();
+        let (hub, _) = Hub::open(&stored_in(&folder), options()).await.unwrap();
         let admin = sign_in(&hub, Credential::of_operator(secret(PASSWORD)), None).await.unwrap();
         let plain = |user, role| model::Caller {
             user,
@@ -180,7 +185,7 @@ impl Platform {
 
     async fn restart(&mut self) {
         self.hub = None;
-        self.hub = Some(Hub::open(self.folder.path(), options()).await.unwrap().0);
+        self.hub = Some(Hub::open(&stored_in(&self.folder), options()).await.unwrap().0);
     }
 
     async fn empty(&self, world: &mut World) {

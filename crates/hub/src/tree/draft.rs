@@ -215,9 +215,7 @@ impl<'s> Draft<'s> {
                 ))
                 .into());
             }
-            changes.extend(
-                gone.children.iter().map(|entry| TreeChange::Entry(gone.name.clone(), entry.id, None)),
-            );
+            changes.extend(gone.children.iter().map(|entry| TreeChange::EraseEntry(entry.id)));
             changes.push(TreeChange::Section(gone.name.clone(), None));
         }
         let mut changes: Vec<_> = changes.into_iter().map(|change| scene.in_tree(change)).collect();
@@ -242,7 +240,7 @@ impl<'s> Draft<'s> {
         let (mut weight, mut heaviest) = (was, new.own_weight());
         for gone in before.iter().filter(|entry| !kept.contains_key(&entry.id)) {
             weight = weight.saturating_sub(gone.weight());
-            changes.push(TreeChange::Entry(name.clone(), gone.id, None));
+            changes.push(TreeChange::EraseEntry(gone.id));
         }
         for entry in
             new.children.iter().filter(|new| kept.get(&new.id).is_none_or(|old| !Arc::ptr_eq(old, new)))
@@ -250,7 +248,7 @@ impl<'s> Draft<'s> {
             heaviest = heaviest.max(entry.weight());
             weight =
                 (weight + entry.weight()).saturating_sub(kept.get(&entry.id).map_or(0, |old| old.weight()));
-            changes.push(TreeChange::Entry(name.clone(), entry.id, Some(Arc::clone(entry))));
+            changes.push(TreeChange::PutEntry(name.clone(), Arc::clone(entry)));
         }
         // Anyone may fill the sandbox, and every XPath that looks into it pays for that.
         let most = if name == "sandbox" { ENTRY_BYTES } else { SECTION_BYTES };

@@ -5,7 +5,7 @@ use twinward_policy::{Action, Resource, Selector, Standing, Subject};
 
 use super::{Membership, User};
 use crate::reader::Scene;
-use crate::state::Change;
+use crate::state::{Change, State};
 use crate::tree::Draft;
 use crate::writer::Decided;
 use crate::{Error, Hub, Session};
@@ -34,7 +34,8 @@ impl Hub {
         who: Departing,
         heir: Option<UserId>,
     ) -> Result<(), Error> {
-        self.write(session, move |scene| match who {
+        let are_resident = self.load_traces(session, &who).await?;
+        self.write(session, move |scene| match are_resident(scene.state).map(|()| who)? {
             Departing::User(id) => scene.delete_user(id, heir).map(|((), changes)| (Ok(()), changes)),
             Departing::Identity { issuer, subject } => {
                 scene.access.may(Resource::User, Action::Delete)?;
@@ -57,6 +58,36 @@ impl Hub {
             }
         })
         .await?
+    }
+
+    /// Loads the tenants in which the user may own a twin or be a guest, and returns a test that there are no more.
+    async fn load_traces(
+        &self,
+        session: &Session,
+        who: &Departing,
+    ) -> Result<impl Fn(&State) -> Result<(), Error> + use<>, Error> {
+        let (mut guests, mut tenants) = (Vec::new(), Vec::new());
+        {
+            let reader = self.user_reader(session)?;
+            let (scene, state) = (reader.scene(), reader.scene().state);
+            let user = match who {
+                Departing::User(id) => state.users.get(id),
+                Departing::Identity { issuer, subject } => state
+                    .providers_of(issuer)
+                    .filter(|provider| provider.tenant == *session.tenant())
+                    .find_map(|provider| state.linked_user(provider.id, subject)),
+            };
+            if let Some(user) =
+                user.filter(|user| scene.managed_user(Resource::User, Action::Delete, user.id).is_ok())
+            {
+                guests.push(Guest::User(user.id));
+                tenants.extend(state.tenants.keys().filter(|_| user.was_operator).cloned());
+            }
+        }
+        for tenant in &tenants {
+            self.await_resident(tenant).await?;
+        }
+        self.load_hosts(guests).await
     }
 }
 
@@ -81,6 +112,9 @@ impl Scene<'_> {
             .keys()
             .filter(|name| *name != self.tenant_name() && user.memberships.len() == 1)
         {
+            if !user.was_operator && !self.state.has_twins_of(name) {
+                continue;
+            }
             let session = Session::anonymous(name.clone());
             let abroad = Scene::new(self.state, &session, self.caller, self.settings, self.now)?;
             // Only a former operator owns anything where they are no member, but anyone can be a guest there.

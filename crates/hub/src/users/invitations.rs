@@ -171,9 +171,9 @@ impl State {
         let invitation = self.tenant(&tenant)?.invitations.get(&jti);
         let invitation = invitation.ok_or_else(|| fault("has been used or withdrawn"))?;
         let issuer = Session::under(invitation.mandate.clone(), tenant);
-        let verdict = issuer
-            .caller(self, now)
-            .and_then(|caller| Scene::new(self, &issuer, &caller, settings, now)?.may_invite(invitation));
+        let verdict = issuer.caller(self, now).and_then(|caller| {
+            Scene::for_rules(self, &issuer, &caller, settings, now)?.may_invite(invitation)
+        });
         verdict
             .map_err(|_| Refusal::Wider("whoever made this invitation can no longer give what it offers"))?;
         Ok(Arc::clone(invitation))

@@ -7,13 +7,14 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use twinward_model::history::Entry;
-use twinward_model::{Difference, Names, TenantName, Timestamp, Twin};
-use twinward_store::{Chain, Event, Write};
+use twinward_model::{DateTime, Difference, Names, TenantName, Timestamp, Twin};
+use twinward_store::{Chain, Event, Revision, Write};
+use uuid::Uuid;
 
 use super::Decided;
 use crate::background::Wake;
 use crate::reactions::{self, Feed};
-use crate::state::{Change, State, TenantChange};
+use crate::state::{self, Change, State, TenantChange};
 use crate::{Error, Settings, actions, clock};
 
 /// What the jobs of one group have done so far.
@@ -21,6 +22,8 @@ pub(crate) struct Transaction<'a> {
     group: Group,
     names: &'a mut Names,
     settings: Settings,
+    /// Those whose lengths the other nodes must be told.
+    queues: BTreeSet<(TenantName, Uuid)>,
 }
 
 pub(super) struct Group {
@@ -37,6 +40,7 @@ impl<'a> Transaction<'a> {
             group: Group { state, writes: Vec::new(), wakes: BTreeSet::new(), feeds: Vec::new() },
             names,
             settings,
+            queues: BTreeSet::new(),
         }
     }
 
@@ -74,8 +78,50 @@ impl<'a> Transaction<'a> {
         self.group.writes.len()
     }
 
-    pub(super) fn finish(self) -> Group {
+    pub(super) fn finish(mut self) -> Group {
+        for (tenant, key) in std::mem::take(&mut self.queues) {
+            let progress = self.state().tenants.get(&tenant).and_then(|it| it.reactions.progress.get(&key));
+            let length = progress.map(|it| it.backlog);
+            self.group.writes.extend(length.map(|length| Write::Backlog(tenant, key, length)));
+        }
         self.group
+    }
+
+    /// Applies the commit of another node. That has queued all that follows from it, but for this node's streams.
+    pub(super) fn replay(&mut self, Revision { position, writes }: Revision) -> Result<(), Error> {
+        let mut events = Vec::new();
+        for write in writes {
+            let mut change = state::replayed(write)?;
+            let at = match &change {
+                Change::In(tenant, TenantChange::PutTwin(_) | TenantChange::EraseTwin(_))
+                    if !self.state().has_twins_of(tenant) =>
+                {
+                    continue;
+                }
+                Change::In(_, TenantChange::PutTwin(twin)) => {
+                    twin.deleted_at.map_or(twin.modified_at, DateTime::at)
+                }
+                _ => position.at,
+            };
+            change.compact(self.names);
+            let is_streamed = |(tenant, _): &(TenantName, Event)| {
+                self.state().tenants.get(tenant).is_some_and(|it| !it.reactions.streams.is_empty())
+            };
+            let event = self.event(&change, at, Chain::default()).filter(is_streamed);
+            self.group.wakes.extend(Wake::after(&change));
+            self.group.state.apply(change);
+            events.extend(event);
+        }
+        for (tenant, event) in events {
+            let event = Arc::new(event);
+            let due = contained(|| {
+                reactions::due(self.state(), &tenant, &event, &differences(&event), self.settings)
+            })?;
+            self.group.feeds.extend(due.feeds.into_iter().map(|feed| (feed, Arc::clone(&event))));
+        }
+        let state = &mut self.group.state;
+        (state.position, state.latest) = (position, state.latest.max(position.at));
+        Ok(())
     }
 
     fn apply(&mut self, changes: Vec<Change>) -> Result<(), Error> {
@@ -83,6 +129,9 @@ impl<'a> Transaction<'a> {
             changes.iter().map(Change::to_write).collect::<Result<_, _>>().map_err(Error::internal)?;
         self.group.writes.extend(writes.into_iter().flatten());
         for change in changes {
+            if let (Some(_), Change::In(tenant, change)) = (self.state().node, &change) {
+                self.queues.extend(change.queues().iter().map(|key| (tenant.clone(), *key)));
+            }
             self.group.wakes.extend(Wake::after(&change));
             self.group.state.apply(change);
         }
@@ -106,10 +155,7 @@ impl<'a> Transaction<'a> {
 
     fn announce(&mut self, tenant: &TenantName, event: Event) {
         let (event, state) = (Arc::new(event), &self.group.state);
-        let differences = Difference::between(
-            event.before.as_ref().map_or(&[], |twin| &twin.attributes),
-            &event.after.attributes,
-        );
+        let differences = differences(&event);
         let is_erased =
             state.tenants.get(tenant).is_none_or(|it| it.twins.by_uuid(event.after.uuid).is_none());
         let entries =
@@ -131,6 +177,10 @@ impl<'a> Transaction<'a> {
             tracing::error!(%error, "a change was not announced");
         }
     }
+}
+
+fn differences(event: &Event) -> Vec<Difference<'_>> {
+    Difference::between(event.before.as_ref().map_or(&[], |twin| &twin.attributes), &event.after.attributes)
 }
 
 fn has_same_data(first: &Twin, second: &Twin) -> bool {

@@ -206,9 +206,9 @@ impl Capabilities {
         }
     }
 
-    /// Revokes a standard capability, or forgets that.
-    pub fn set_withdrawn(&mut self, id: CapabilityId, is_withdrawn: bool) {
-        _ = if is_withdrawn { self.withdrawn.insert(id) } else { self.withdrawn.remove(&id) };
+    /// Revokes a standard capability.
+    pub fn withdraw(&mut self, id: CapabilityId) {
+        self.withdrawn.insert(id);
     }
 
     /// What a member's entries are called in the tree.

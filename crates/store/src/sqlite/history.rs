@@ -3,18 +3,18 @@
 use std::ops::RangeInclusive;
 
 use rusqlite::{Connection, Row};
-use twinward_model::history::{Clock, Entry, Series, Stamp};
+use twinward_model::history::{Clock, Entry, Series};
 use twinward_model::{Iri, TenantName, Timestamp};
 
 use super::{execute, integers};
-use crate::codec::{self, Name};
+use crate::row::{EntryRow, decode_series, encode_series};
 use crate::{Entries, EntryQuery, Error, Receive};
 
-type SeriesColumns<'a> = (&'a str, &'a str, String, &'a str, bool);
+type SeriesColumns<'a> = (&'a str, &'a str, String, String, bool);
 
 fn series_columns<'a>(tenant: &'a TenantName, twin: &'a Iri, series: &'a Series) -> SeriesColumns<'a> {
-    let dataset = series.dataset_id.as_ref().map_or("", Iri::as_str);
-    (tenant.as_str(), twin.as_str(), Name::from(&series.name).0, dataset, series.is_relation)
+    let (name, dataset, is_relation) = encode_series(series);
+    (tenant.as_str(), twin.as_str(), name, dataset, is_relation)
 }
 
 fn series_id(connection: &Connection, columns: SeriesColumns<'_>) -> Result<Option<i64>, Error> {
@@ -24,10 +24,9 @@ fn series_id(connection: &Connection, columns: SeriesColumns<'_>) -> Result<Opti
 
 /// `at`, `is_observed`, `is_deletion`, `is_sequel` and `body`, then `series`, `recorded_at` and `ordinal`.
 fn entry_columns(series: i64, entry: &Entry) -> Result<impl rusqlite::Params, Error> {
-    let Entry { stamp, attribute, is_deletion, is_sequel } = entry;
-    let body = codec::encode_instance(attribute).map_err(|cause| Error::damaged("history", cause))?;
-    let (at, is_observed) = (Clock::Observed.read(attribute).at().0, attribute.observed_at().is_some());
-    Ok((at, is_observed, *is_deletion, *is_sequel, body, series, stamp.recorded_at.0, stamp.ordinal))
+    let (EntryRow { recorded_at, ordinal, is_deletion, is_sequel, body }, (at, is_observed)) =
+        (EntryRow::of(entry)?, EntryRow::time_of(entry));
+    Ok((at, is_observed, is_deletion, is_sequel, body, series, recorded_at, ordinal))
 }
 
 pub(super) fn add(
@@ -115,14 +114,8 @@ fn forget_if_empty(connection: &Connection, series: i64) -> Result<(), Error> {
 pub(super) fn series(connection: &Connection, tenant: &TenantName, twin: &Iri) -> Result<Vec<Series>, Error> {
     let mut statement = connection
         .prepare_cached("SELECT name, dataset, is_relation FROM series WHERE tenant = ? AND twin = ?")?;
-    let rows = statement.query_map((tenant.as_str(), twin.as_str()), |row| {
-        let (name, dataset, is_relation) = <(String, String, bool)>::try_from(row)?;
-        Ok(Series {
-            name: Name(name).into(),
-            dataset_id: (!dataset.is_empty()).then(|| Iri::trusted(dataset)),
-            is_relation,
-        })
-    })?;
+    let rows =
+        statement.query_map((tenant.as_str(), twin.as_str()), |row| row.try_into().map(decode_series))?;
     let mut series = rows.collect::<Result<Vec<_>, _>>()?;
     series.sort();
     Ok(series)
@@ -183,15 +176,10 @@ fn entries_sql(query: &EntryQuery<'_>) -> String {
 }
 
 /// The entry in the five columns from `first`, unless they are null.
-fn entry_at(row: &Row<'_>, first: usize) -> Result<Option<Entry>, Error> {
-    let Some(recorded_at) = row.get::<_, Option<i64>>(first)?.map(Timestamp) else { return Ok(None) };
-    let attribute = codec::decode_instance(&row.get::<_, String>(first + 4)?, recorded_at);
-    Ok(Some(Entry {
-        stamp: Stamp { recorded_at, ordinal: row.get(first + 1)? },
-        is_deletion: row.get(first + 2)?,
-        is_sequel: row.get(first + 3)?,
-        attribute: attribute.map_err(|cause| Error::damaged("history", cause))?,
-    }))
+pub(super) fn entry_at(row: &Row<'_>, first: usize) -> Result<Option<Entry>, Error> {
+    let Some(recorded_at) = row.get(first)? else { return Ok(None) };
+    let (ordinal, is_deletion, is_sequel) = (row.get(first + 1)?, row.get(first + 2)?, row.get(first + 3)?);
+    EntryRow { recorded_at, ordinal, is_deletion, is_sequel, body: row.get(first + 4)? }.decode().map(Some)
 }
 
 pub(super) fn recorded(connection: &Connection) -> Result<Option<RangeInclusive<Timestamp>>, Error> {

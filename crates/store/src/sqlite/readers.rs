@@ -86,10 +86,6 @@ impl Archive for Readers {
         self.for_outbox.read(|connection| outbox::queued(connection, reaction, after))
     }
 
-    fn backlogs(&self) -> Result<Vec<(Uuid, u64, Timestamp)>, Error> {
-        self.for_outbox.read(outbox::backlogs)
-    }
-
     fn damage(&self) -> Result<Vec<String>, Error> {
         self.for_history.read(|connection| {
             let mut statement =

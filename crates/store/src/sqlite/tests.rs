@@ -1,61 +1,23 @@
-use std::sync::Arc;
+//! What only SQLite does.
 
-use serde_json::{Value as Json, json};
-use twinward_model::context::Context;
-use twinward_model::input::Reader;
-use twinward_model::{Edit, Header, Timestamp, UserId};
+use serde_json::json;
 
 use super::*;
-
-fn twin(json: Json) -> Twin {
-    let fragment = Reader::new(&Context::core()).entity(json.as_object().unwrap().clone()).unwrap();
-    let (id, header) = (fragment.id().unwrap(), Header::owned_by(UserId(uuid::Uuid::from_u128(7))));
-    Twin::new(id, header, fragment.complete_entity().unwrap(), Timestamp(1000)).unwrap()
-}
-
-fn put(twin: &Twin) -> Write {
-    Write::PutTwin(TenantName::DEFAULT, Arc::new(twin.clone()))
-}
-
-fn reopened(folder: &Path) -> Vec<Twin> {
-    let mut twins = Vec::new();
-    Sqlite::open(folder).unwrap().twins(&mut |_, twin| twins.push(twin)).unwrap();
-    twins
-}
+use crate::tests::{put, twin, twins_in};
 
 #[test]
-fn every_part_of_a_twin_survives_in_order_of_creation() {
-    let deep = (0..62).fold(json!({"value": 1}), |below, _| json!({"value": 1, "below": below}));
-    let first = twin(json!({
-        "id": "urn:z'); DROP TABLE twins;--".replace(' ', "_"), "type": ["A", "urn:B"], "scope": "/S",
-        "expiresAt": "2100-01-01T00:00:00.10Z", "deep": deep,
-        "text": "a\u{0}\"b", "number": 1.0, "big": u64::MAX, "tree": {"value": {"b": [null], "a": 1}},
-        "speed": [{"value": 1, "unitCode": "KMH", "observedAt": "2020-01-01T00:00:00Z", "valueType": "Int"},
-                  {"value": 2, "datasetId": "urn:d", "expiresAt": "2100-01-01T00:00:00Z"}],
-        "link": {"object": ["urn:a"], "objectType": "A"}, "word": {"vocab": "x"},
-        "location": {"type": "Point", "coordinates": [1, 2, 3]}
-    }));
-    let second = twin(json!({"id": "urn:a", "type": "A"})).deleted(Timestamp(3000));
-    let update =
-        Reader::new(&Context::core()).entity(json!({"number": 2}).as_object().unwrap().clone()).unwrap();
-    let (changed, _) = Edit::Update(update).apply(&first, Timestamp(2000)).unwrap();
-
-    let folder = tempfile::tempdir().unwrap();
-    Sqlite::open(folder.path()).unwrap().commit(&[put(&first), put(&second), put(&changed)]).unwrap();
-    assert_eq!(reopened(folder.path()), [changed, second]);
-}
-
-#[test]
-fn a_failed_commit_leaves_nothing_behind() {
+fn a_full_disk_is_named_and_leaves_nothing_behind() {
     let folder = tempfile::tempdir().unwrap();
     let mut store = Sqlite::open(folder.path()).unwrap();
     store.connection.pragma_update(None, "max_page_count", 20).unwrap();
     let small = twin(json!({"id": "urn:small", "type": "A"}));
     let large = twin(json!({"id": "urn:large", "type": "A", "text": "x".repeat(1 << 20)}));
-    let error = store.commit(&[put(&small), put(&large)]).unwrap_err();
-    assert!(error.to_string().contains("full"), "{error}");
+    let error = store.commit(&[put(&small), put(&large)], Timestamp(1)).unwrap_err();
+    assert!(matches!(error, Error::Full), "{error}");
+    assert_eq!(twins_in(&mut store), []);
+    store.commit(&[put(&small)], Timestamp(2)).unwrap();
     drop(store);
-    assert_eq!(reopened(folder.path()), []);
+    assert_eq!(twins_in(&mut Sqlite::open(folder.path()).unwrap()), [small]);
 }
 
 #[test]

@@ -9,7 +9,7 @@ use axum::http::{HeaderMap, HeaderValue};
 use axum::response::IntoResponse;
 use serde::Serialize;
 use serde_json::json;
-use twinward_hub::{Located, Page, Paging, Reader};
+use twinward_hub::{Located, Page, Paging, Reader, Session};
 use twinward_model::query::Find;
 use twinward_model::{Invalid, TenantName, json};
 use utoipa_axum::routes;
@@ -17,8 +17,8 @@ use utoipa_axum::routes;
 use super::send;
 use super::show::Avatar;
 use crate::http::{
-    Answer, Body, JSON, MAX_LIMIT, NoParameters, Parameter, Params, Problem, Router, Shared, Signed, Values,
-    heavy, negotiate, origin, parameters,
+    Answer, App, Body, JSON, MAX_LIMIT, NoParameters, Parameter, Params, Problem, Router, Shared, Signed,
+    Values, heavy, negotiate, origin, parameters,
 };
 
 const DEFAULT_SIZE: usize = 100;
@@ -54,6 +54,14 @@ struct Item<'a> {
     tenant: Option<&'a TenantName>,
     #[serde(flatten)]
     avatar: Avatar<'a>,
+}
+
+async fn reader(app: &App, session: &Session, params: &Values) -> Result<Reader, Problem> {
+    Ok(if params.flag("shared")? {
+        app.hub.reader_with_hosts(session).await
+    } else {
+        app.hub.reader(session)
+    }?)
 }
 
 fn search(
@@ -122,7 +130,8 @@ async fn find_avatars(
     body: Body,
 ) -> Answer {
     let find = parse(&body)?;
-    heavy(|| answer(app.hub.reader(&session)?, &find, &params, &headers))
+    let reader = reader(&app, &session, &params).await?;
+    heavy(|| answer(reader, &find, &params, &headers))
 }
 
 /// Find avatars, with the query in the URL
@@ -139,9 +148,10 @@ async fn find_avatars_by_get(
             &json::parse(text.as_bytes()).map_err(|error| Invalid::new(format!("is not JSON: {error}")))?,
         )
     };
+    let reader = reader(&app, &session, &params).await?;
     heavy(|| {
         let find = params.parse("q", parse)?.ok_or_else(|| Problem::bad_data("q: is missing"))?;
-        answer(app.hub.reader(&session)?, &find, &params, &headers)
+        answer(reader, &find, &params, &headers)
     })
 }
 
@@ -153,7 +163,7 @@ async fn count_avatars(
     params: Params<Count>,
     body: Body,
 ) -> Answer {
-    let (find, reader) = (parse(&body)?, Arc::new(app.hub.reader(&session)?));
+    let (find, reader) = (parse(&body)?, Arc::new(reader(&app, &session, &params).await?));
     let page = heavy(|| {
         search(&reader, &find, Paging { offset: 0, limit: 0, count: true }, params.flag("shared")?)
     })?;

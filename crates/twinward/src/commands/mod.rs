@@ -1,4 +1,5 @@
 //! The commands of an operator.
+pub(crate) mod backup;
 pub(crate) mod check;
 pub(crate) mod device;
 pub(crate) mod federation;
@@ -9,20 +10,36 @@ use std::io::Write;
 use std::path::Path;
 
 use anyhow::{Context, ensure};
+use clap::CommandFactory;
 use twinward_hub::{Hub, Options};
 
-use crate::cli::Storage;
+use crate::cli::{Command, Storage};
 
-/// Opens data that exists, and that no server holds.
-async fn open(storage: &Storage) -> anyhow::Result<Hub> {
-    let folder = storage.folder();
+pub(crate) fn print_completions(shell: clap_complete::Shell) -> anyhow::Result<()> {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Command::command(), "twinward", &mut script);
+    Ok(std::io::stdout().write_all(&script)?)
+}
+
+/// Data that has been set up.
+fn existing(options: &Storage) -> anyhow::Result<twinward_hub::Storage> {
+    let (storage, folder) = (options.in_folder(options.folder())?, options.folder().display().to_string());
+    let place = if options.database.is_some() { "that database" } else { &folder };
     ensure!(
-        Hub::has_data(folder),
-        "{} holds no Twinward data; name the folder with --data",
-        folder.display()
+        storage.has_data()?,
+        "{place} holds no Twinward data; name the folder with --data, or use --database"
     );
-    let options = Options { secret_key_file: storage.secret_key_file.clone(), ..Options::default() };
-    Ok(Hub::open(folder, options).await.context("the server must be stopped, and its data readable")?.0)
+    Ok(storage)
+}
+
+async fn open(options: &Storage) -> anyhow::Result<Hub> {
+    let opened = Hub::open(&existing(options)?, Options::default()).await;
+    let hint = if options.database.is_some() {
+        "cannot open the data"
+    } else {
+        "the server must be stopped, and its data readable"
+    };
+    Ok(opened.context(hint)?.0)
 }
 
 #[cfg_attr(not(unix), expect(unused_variables, reason = "only Unix has modes"))]

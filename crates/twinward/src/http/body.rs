@@ -7,16 +7,19 @@ use axum::http::StatusCode;
 use axum::http::header::{CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE, EXPECT};
 use http_body_util::BodyExt;
 use serde::de::DeserializeOwned;
+use tokio::time::{Instant, timeout_at};
 use twinward_model::json::{self, Json, decode};
 use twinward_model::quote;
 
 use super::observe::Observed;
-use super::{JSON, Problem, heavy};
+use super::{App, JSON, Problem, heavy};
 
 pub(crate) const BODY_BYTES: usize = 16 << 20;
 const ANSWER_BYTES: usize = 256 << 20;
 /// Parsing more than this takes long enough to hold up other requests.
 const LIGHT_BYTES: usize = 64 << 10;
+/// A client gains a second of patience for each this many bytes, so that a trickle runs out of it.
+const BYTES_PER_SECOND: usize = 4 << 10;
 const DISCARD_FOR: Duration = Duration::from_secs(1);
 
 /// A request's body, with its media type in lower case and without parameters.
@@ -25,10 +28,10 @@ pub(crate) struct Body {
     pub(crate) bytes: Vec<u8>,
 }
 
-impl<S: Sync> FromRequest<S> for Body {
+impl FromRequest<Arc<App>> for Body {
     type Rejection = Problem;
 
-    async fn from_request(request: Request, _: &S) -> Result<Self, Problem> {
+    async fn from_request(request: Request, app: &Arc<App>) -> Result<Self, Problem> {
         let (parts, mut body) = request.into_parts();
         let header = |name| parts.headers.get(name).and_then(|value| value.to_str().ok());
         if header(CONTENT_ENCODING).is_some_and(|encoding| encoding != "identity") {
@@ -36,23 +39,39 @@ impl<S: Sync> FromRequest<S> for Body {
         }
         let media_type = header(CONTENT_TYPE).and_then(|value| value.split(';').next()).unwrap_or_default();
         let declared: usize = header(CONTENT_LENGTH).and_then(|length| length.parse().ok()).unwrap_or(0);
-        let mut bytes = Vec::new();
-        while declared.max(bytes.len()) <= BODY_BYTES {
-            let Some(frame) = body.frame().await else {
+        let (mut bytes, mut share, started) = (Vec::new(), Vec::new(), Instant::now());
+        let refusal = loop {
+            if declared.max(bytes.len()) > BODY_BYTES {
+                break Problem::too_large(format!("the body is larger than {BODY_BYTES} bytes"));
+            }
+            let earned = Duration::from_secs((bytes.len() / BYTES_PER_SECOND) as u64);
+            let frame =
+                timeout_at(Instant::now().min(started + earned) + app.capacity.patience, body.frame()).await;
+            let late =
+                |_| Problem::new(StatusCode::REQUEST_TIMEOUT, "RequestTimeout", "the body came too slowly");
+            let Some(frame) = frame.map_err(late)? else {
                 if let Some(observed) = parts.extensions.get::<Arc<Observed>>() {
-                    _ = observed.body_bytes.set(bytes.len() as u64);
+                    _ = (observed.body_bytes.set(bytes.len() as u64), observed.body_share.set(share));
                 }
                 return Ok(Self { media_type: media_type.trim().to_ascii_lowercase(), bytes });
             };
-            let frame = frame.map_err(|_| Problem::invalid_request("the body is cut short"))?;
-            bytes.extend_from_slice(frame.data_ref().map_or(&[], |data| data));
-        }
+            let data = frame
+                .map_err(|_| Problem::invalid_request("the body is cut short"))?
+                .into_data()
+                .unwrap_or_default();
+            bytes.extend_from_slice(&data);
+            match (bytes.len() > LIGHT_BYTES).then(|| app.capacity.take_bytes(data.len())).transpose() {
+                Ok(more) => share.extend(more),
+                Err(overload) => break overload.into(),
+            }
+        };
+        drop((bytes, share));
         // A client that is still sending would see a closed connection instead of the answer.
         if header(EXPECT).is_none() {
             let discard = async { while let Some(Ok(_)) = body.frame().await {} };
             _ = tokio::time::timeout(DISCARD_FOR, discard).await;
         }
-        Err(Problem::too_large(format!("the body is larger than {BODY_BYTES} bytes")))
+        Err(refusal)
     }
 }
 
@@ -87,10 +106,10 @@ fn unsupported(detail: &str) -> Problem {
 /// A JSON body of a known shape. No body at all reads as `{}`.
 pub(crate) struct Typed<T>(pub(crate) T);
 
-impl<S: Sync, T: DeserializeOwned> FromRequest<S> for Typed<T> {
+impl<T: DeserializeOwned> FromRequest<Arc<App>> for Typed<T> {
     type Rejection = Problem;
 
-    async fn from_request(request: Request, state: &S) -> Result<Self, Problem> {
+    async fn from_request(request: Request, state: &Arc<App>) -> Result<Self, Problem> {
         let body = Body::from_request(request, state).await?;
         match if body.bytes.is_empty() { Json::Object(json::Object::new()) } else { body.json(&[JSON])? } {
             object @ Json::Object(_) => Ok(Self(decode(object)?)),

@@ -3,6 +3,8 @@
 mod admission;
 pub(crate) mod batch;
 mod body;
+mod capacity;
+pub(crate) mod connections;
 mod cors;
 mod credential;
 mod media;
@@ -24,6 +26,7 @@ use axum::middleware::{from_fn_with_state, map_request};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 pub(crate) use body::{BODY_BYTES, Body, Bounded, Typed};
+pub(crate) use capacity::Capacity;
 pub(crate) use cors::parse_origin;
 pub(crate) use credential::{Address, Signed, Visitor, key_from_query};
 pub(crate) use media::{JSON, negotiate, ranked};
@@ -46,6 +49,7 @@ const SCHEME_HEADER: HeaderName = HeaderName::from_static("x-forwarded-proto");
 pub(crate) struct App {
     pub(crate) hub: Arc<Hub>,
     pub(crate) admission: Admission,
+    pub(crate) capacity: Capacity,
     /// Changes once, when the server is asked to stop.
     pub(crate) stopping: watch::Receiver<()>,
 }

@@ -1,4 +1,4 @@
-//! What happens around every request: uniform errors, the tenant's echo, the metrics, and one line of log.
+//! What happens around every request: admission, catching up with other nodes, uniform errors, the tenant's echo, the metrics, and one line of log.
 
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
@@ -10,6 +10,7 @@ use axum::http::{HeaderValue, StatusCode};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use percent_encoding::percent_decode_str;
+use tokio::sync::OwnedSemaphorePermit;
 use twinward_hub::{Series, Served, Session};
 use twinward_model::TwinRef;
 
@@ -32,6 +33,8 @@ const TWIN_ROUTES: [&str; 5] = [
 pub(super) struct Observed {
     pub(super) session: OnceLock<Session>,
     pub(super) body_bytes: OnceLock<u64>,
+    /// The share of the capacity that its body takes until it is answered.
+    pub(super) body_share: OnceLock<Vec<OwnedSemaphorePermit>>,
 }
 
 pub(super) async fn around_request(State(app): Shared, mut request: Request, next: Next) -> Response {
@@ -44,7 +47,12 @@ pub(super) async fn around_request(State(app): Shared, mut request: Request, nex
     let tenant = request.headers().get(TENANT_HEADER).cloned();
     let is_ngsi_ld = request.uri().path().starts_with("/ngsi-ld/");
 
-    let mut response = as_problem(next.run(request).await).await;
+    let answer = async {
+        let _place = app.capacity.take_request()?;
+        app.hub.confirm().await?;
+        Ok::<_, Problem>(next.run(request).await)
+    };
+    let mut response = as_problem(answer.await.into_response()).await;
     let headers = response.headers_mut();
     headers.extend(tenant.map(|tenant| (TENANT_HEADER, tenant)));
     headers.insert(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));

@@ -120,7 +120,9 @@ impl From<Error> for Problem {
             Error::Redundant(id) => named(StatusCode::SEE_OTHER, "Conflict")
                 .with(LOCATION, format!("/ngsi-ld/v1/auth/permissions/{}", encode(id.as_str()))),
             Error::ContextUnavailable(_) => named(StatusCode::SERVICE_UNAVAILABLE, "LdContextNotAvailable"),
-            Error::Unavailable(_) => named(StatusCode::SERVICE_UNAVAILABLE, "ServiceUnavailable"),
+            Error::Unavailable(_) => {
+                named(StatusCode::SERVICE_UNAVAILABLE, "ServiceUnavailable").with(RETRY_AFTER, 1)
+            }
             Error::Internal(cause) => Self::internal(cause),
         }
     }

@@ -37,5 +37,7 @@ async fn list_shared(
         uuid: twin.uuid().to_string(),
         types: twin.types().iter().map(|name| context.compact(name.as_str()).into_owned()).collect(),
     };
-    Ok(page(&params, paging, heavy(|| app.hub.user_reader(&session)?.shared(paging))?, show))
+    session.require_user()?;
+    let reader = app.hub.reader_with_hosts(&session).await?;
+    Ok(page(&params, paging, heavy(|| reader.shared(paging))?, show))
 }

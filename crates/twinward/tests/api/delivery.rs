@@ -73,11 +73,7 @@ fn an_overflow_drops_the_newest_and_shows_on_the_subscription() {
     server.admin().settle();
     assert_eq!(numbers(&receiver), json!([1, 2, 3, 4, 5, 9]));
 
-    let database = rusqlite::Connection::open(server.data().join("twinward.db")).unwrap();
-    let left: i64 = database
-        .query_row("SELECT (SELECT count(*) FROM events) + count(*) FROM outbox", [], |row| row.get(0))
-        .unwrap();
-    assert_eq!(left, 0);
+    assert_eq!(server.stored_count("SELECT (SELECT count(*) FROM events) + count(*) FROM outbox"), 0);
 }
 
 #[test]

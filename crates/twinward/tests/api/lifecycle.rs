@@ -19,7 +19,7 @@ fn a_random_first_password_is_printed_once_and_never_logged() {
 
 #[test]
 fn a_folder_in_use_and_a_weak_first_password_are_refused() {
-    let (server, fresh) = (Server::start(), tempfile::tempdir().unwrap());
+    let (server, fresh) = (Server::embedded(), tempfile::tempdir().unwrap());
     assert!(
         failure(twinward().arg("serve").arg("--data").arg(server.data()))
             .contains("in use by another Twinward process")

@@ -4,8 +4,10 @@
 mod acls;
 mod aspects;
 mod avatars;
+mod backup;
 mod batches;
 mod clients;
+mod cluster;
 mod contexts;
 mod delivery;
 mod durability;
@@ -23,6 +25,7 @@ mod mqtt;
 mod never_wider;
 mod no_leak;
 mod notification_access;
+mod overload;
 mod queries;
 mod random;
 mod real_data;

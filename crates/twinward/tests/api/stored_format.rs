@@ -6,10 +6,11 @@ use crate::support::{Receiver, Server, avatar};
 
 #[test]
 fn a_database_of_format_1_opens_whole() {
-    let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join("twinward.db");
-    rusqlite::Connection::open(&path).unwrap().execute_batch(include_str!("fixtures/format-1.sql")).unwrap();
-    let server = Server::on_copy_of(&path);
+    let server = Server::on(None, |_, data| {
+        std::fs::create_dir(&data).unwrap();
+        let database = rusqlite::Connection::open(data.join("twinward.db")).unwrap();
+        database.execute_batch(include_str!("fixtures/format-1.sql")).unwrap();
+    });
     let [ann, bo] = ["ann", "bo"].map(|login| server.anonymous().basic(login, "format one"));
 
     assert!(

@@ -85,12 +85,9 @@ fn a_task_resumes_after_a_kill_and_gives_each_twin_one_turn() {
     let (owner, _, task) = marking(&server);
     owner.create(json!({"id": "urn:later", "type": "T"}));
     server.kill();
-    let database = rusqlite::Connection::open(server.data().join("twinward.db")).unwrap();
-    let stored: String = database
-        .query_row("SELECT body ->> 'state' FROM records WHERE kind = 'task'", [], |row| row.get(0))
-        .unwrap();
-    assert_eq!(stored, "running", "the kill came after the task");
-    drop(database);
+    let running = server
+        .stored_count(r#"SELECT count(*) FROM records WHERE kind = 'task' AND body LIKE '%"running"%'"#);
+    assert_eq!(running, 1, "the kill came after the task");
     server.restart();
     let (owner, task) = (owner.at(&server), finished(&owner.at(&server), &task));
     assert_eq!([&task["total"], &task["done"], &count(&owner, json!({"mark": 1}))], [&json!(MANY); 3]);

@@ -4,7 +4,7 @@ use std::os::unix::fs::PermissionsExt;
 
 use serde_json::json;
 
-use crate::support::{Issuer, PASSWORD, Server, failure, twinward};
+use crate::support::{Issuer, PASSWORD, Server, failure};
 
 /// The Base64 with which every Ed25519 key in PKCS #8 starts.
 const PRIVATE_KEY: &str = "MC4CAQAwBQYDK2Vw";
@@ -38,9 +38,9 @@ fn a_missing_or_wrong_key_file_is_named_and_harms_nothing() {
     let mut server = Server::start();
     let key = server.admin().with_key(json!({}));
     server.kill();
-    let (data, file) = (server.data(), server.data().join("twinward.key"));
+    let file = server.data().join("twinward.key");
     let right = std::fs::read_to_string(&file).unwrap();
-    let refusal = || failure(twinward().arg("serve").arg("--data").arg(&data));
+    let refusal = || failure(&mut server.command("serve"));
     std::fs::remove_file(&file).unwrap();
     assert!(refusal().contains("it is missing") && !file.exists());
     for (text, cause) in

@@ -157,15 +157,11 @@ fn the_last_operator_cannot_be_removed_or_locked_out() {
 
 #[test]
 fn whoever_holds_the_data_can_reset_a_password() {
-    let mut server = Server::start();
+    let mut server = Server::embedded();
     let (key, data) = (server.admin().with_key(json!({})), server.data());
-    let reset = || {
-        let mut command = twinward();
-        command.arg("reset-password").arg("--data").arg(&data);
-        command
-    };
-    assert!(failure(&mut reset()).contains("must be stopped"));
+    assert!(failure(&mut server.command("reset-password")).contains("must be stopped"));
     server.kill();
+    let reset = || server.command("reset-password");
     assert!(failure(reset().arg("nobody")).contains("\"nobody\""));
     assert!(failure(reset().env("TWINWARD_NEW_PASSWORD", "short")).contains("at least 8"));
     assert!(

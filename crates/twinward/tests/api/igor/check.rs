@@ -6,7 +6,7 @@ use crate::support::{Server, twinward};
 
 #[test]
 fn each_kind_of_damage_grants_nothing_is_found_and_is_repaired_without_reviving_a_right() {
-    let mut server = Server::start();
+    let mut server = Server::embedded();
     let (admin, ann) = (server.admin(), server.user("ann", "USER"));
     admin.put_data("vault", json!({"a": 1, "b": 2})).is(200);
     admin.action(json!({"name": "ring", "url": "/data/sandbox/rang", "method": "PUT"}));

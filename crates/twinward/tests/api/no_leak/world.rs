@@ -176,7 +176,7 @@ impl World {
         server.signal("TERM");
         server.wait();
         [(); 2].map(|()| {
-            let copy = Server::on_copy_of(&server.data().join("twinward.db"));
+            let copy = server.copy_to(crate::support::chosen_database());
             Self {
                 spy: spy.at(&copy),
                 owner: owner.at(&copy),

@@ -2,14 +2,17 @@
 
 mod client;
 mod issuer;
+#[path = "../../../../store/src/tests/postgres_server.rs"]
+mod postgres_server;
 mod receiver;
 mod server;
 
 pub(crate) use client::{Client, Reply};
 pub(crate) use issuer::{Issuer, Signer, part};
+pub(crate) use postgres_server::{PostgresServer, chosen_database, psql};
 pub(crate) use receiver::{Events, Receiver};
 use serde_json::{Value, json};
-pub(crate) use server::{PASSWORD, Server, failure, python, twinward};
+pub(crate) use server::{PASSWORD, SECRET_KEY, Server, failure, python, success, twinward};
 
 pub(crate) const AUTHENTICATED: &str = "urn:ngsi-ld:Subject:authenticated";
 pub(crate) const PUBLIC: &str = "urn:ngsi-ld:Subject:public";

@@ -5,9 +5,11 @@ use std::process::{Child, Command, ExitStatus, Stdio};
 
 use serde_json::json;
 
-use super::Client;
+use super::{Client, chosen_database, psql};
 
 pub(crate) const PASSWORD: &str = "correct horse battery";
+/// For nodes that share a database.
+pub(crate) const SECRET_KEY: &str = "dHdpbndhcmQgdHdpbndhcmQgdHdpbndhcmQgdGVzdHM=";
 
 /// The binary, untouched by the `TWINWARD_*` variables of whoever runs the tests.
 pub(crate) fn twinward() -> Command {
@@ -19,6 +21,12 @@ pub(crate) fn twinward() -> Command {
     command
 }
 
+fn on_data(name: &str, data: &Path, database: Option<&str>) -> Command {
+    let mut command = twinward();
+    command.arg(name).arg("--data").arg(data).envs(database.map(|url| ("TWINWARD_DATABASE", url)));
+    command
+}
+
 /// What a command that must fail says.
 #[track_caller]
 pub(crate) fn failure(command: &mut Command) -> String {
@@ -27,20 +35,26 @@ pub(crate) fn failure(command: &mut Command) -> String {
     String::from_utf8(output.stderr).unwrap()
 }
 
+/// What a command that must succeed prints.
+#[track_caller]
+pub(crate) fn success(command: &mut Command) -> String {
+    let output = command.output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout).unwrap()
+}
+
 /// Runs the script for a package, in the virtual environment of that name, and returns what it prints.
 #[track_caller]
 pub(crate) fn python(package: &str, arguments: &[&str]) -> String {
     let python = Path::new(&std::env::var("TWINWARD_TEST_CLIENTS").unwrap()).join(package).join("bin/python");
     let script = format!("{}/tests/clients/with_{package}.py", env!("CARGO_MANIFEST_DIR"));
-    let output = Command::new(python)
-        .arg(script)
-        .args(arguments)
-        .env("NO_PROXY", "127.0.0.1")
-        .env("no_proxy", "127.0.0.1")
-        .output()
-        .unwrap();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    String::from_utf8(output.stdout).unwrap()
+    success(
+        Command::new(python)
+            .arg(script)
+            .args(arguments)
+            .env("NO_PROXY", "127.0.0.1")
+            .env("no_proxy", "127.0.0.1"),
+    )
 }
 
 pub(crate) struct Server {
@@ -50,6 +64,8 @@ pub(crate) struct Server {
     process: Child,
     command: Command,
     folder: tempfile::TempDir,
+    /// The URL, if it is on PostgreSQL.
+    database: Option<String>,
 }
 
 impl Server {
@@ -61,20 +77,47 @@ impl Server {
         Self::custom(|command, _| _ = command.args(flags).env("TWINWARD_ADMIN_PASSWORD", PASSWORD))
     }
 
-    pub(crate) fn on_copy_of(database: &Path) -> Self {
-        Self::custom(|_, data| {
-            std::fs::create_dir(&data).unwrap();
-            std::fs::copy(database, data.join("twinward.db")).unwrap();
-            // Format 1 had none.
-            _ = std::fs::copy(database.with_extension("key"), data.join("twinward.key"));
+    /// For a test of the data folder itself.
+    pub(crate) fn embedded() -> Self {
+        Self::on(None, |command, _| _ = command.env("TWINWARD_ADMIN_PASSWORD", PASSWORD))
+    }
+
+    /// One of several on a database.
+    pub(crate) fn node(url: &str, flags: &[&str]) -> Self {
+        Self::on(Some(url.to_owned()), |command, _| {
+            command
+                .args(flags)
+                .env("TWINWARD_ADMIN_PASSWORD", PASSWORD)
+                .env("TWINWARD_SECRET_KEY", SECRET_KEY);
         })
     }
 
-    /// `prepare` gets the command, and the data folder that it names.
+    /// Another server, on a backup of this one's data that is restored to `database` or to a folder.
+    pub(crate) fn copy_to(&self, database: Option<String>) -> Self {
+        Self::on(database.clone(), |_, data| {
+            let (backup, key) = (data.with_file_name("backup"), data.join("twinward.key"));
+            success(self.command("backup").arg(&backup));
+            std::fs::create_dir(&data).unwrap();
+            std::fs::copy(self.data().join("twinward.key"), key).unwrap();
+            success(on_data("restore", &data, database.as_deref()).arg(backup));
+        })
+    }
+
+    /// A command that names this server's data.
+    pub(crate) fn command(&self, name: &str) -> Command {
+        on_data(name, &self.data(), self.database.as_deref())
+    }
+
+    /// On the database that the tests are to run on.
     pub(crate) fn custom(prepare: impl FnOnce(&mut Command, PathBuf)) -> Self {
-        let (folder, mut command) = (tempfile::tempdir().unwrap(), twinward());
-        command.arg("serve").arg("--data").arg(folder.path().join("data")).stdout(Stdio::piped());
-        command.stderr(File::create(folder.path().join("log")).unwrap());
+        Self::on(chosen_database(), prepare)
+    }
+
+    /// `prepare` gets the command, and the data folder that it names.
+    pub(crate) fn on(database: Option<String>, prepare: impl FnOnce(&mut Command, PathBuf)) -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        let mut command = on_data("serve", &folder.path().join("data"), database.as_deref());
+        command.stdout(Stdio::piped()).stderr(File::create(folder.path().join("log")).unwrap());
         prepare(&mut command, folder.path().join("data"));
         let mut server = Self {
             url: String::new(),
@@ -82,6 +125,7 @@ impl Server {
             process: command.spawn().unwrap(),
             command,
             folder,
+            database,
         };
         server.await_listening();
         server
@@ -133,8 +177,20 @@ impl Server {
         self.folder.path().join("data")
     }
 
-    /// The bytes of the database and its journal, free pages included.
+    /// The answer to a query for one number.
+    pub(crate) fn stored_count(&self, sql: &str) -> i64 {
+        let embedded = || rusqlite::Connection::open(self.data().join("twinward.db")).unwrap();
+        match &self.database {
+            Some(url) => psql(url, sql).parse().unwrap(),
+            None => embedded().query_row(sql, [], |row| row.get(0)).unwrap(),
+        }
+    }
+
+    /// The bytes of SQLite's database and journal, free pages included; or all rows in PostgreSQL.
     pub(crate) fn stored_text(&self) -> String {
+        if let Some(url) = &self.database {
+            return psql(url, "SELECT schema_to_xml(current_schema(), true, false, '')");
+        }
         let bytes = ["twinward.db", "twinward.db-wal"]
             .map(|name| std::fs::read(self.data().join(name)).unwrap_or_default());
         String::from_utf8_lossy(&bytes.concat()).into_owned()
