@@ -57,7 +57,9 @@ pub const TREE_DEPTH: usize = 32;
 pub const XML_ATTRIBUTES: usize = 64;
 /// Bytes in one XPath.
 pub const XPATH_BYTES: usize = 16 << 10;
-/// Nodes that one XPath may visit.
-pub const XPATH_VISITS: usize = 1_000_000;
+/// Operators, calls and predicates in one XPath.
+pub const XPATH_TERMS: usize = 128;
+/// The work of one XPath: a step for each node that it visits, and for each 16 bytes of text that it takes.
+pub const XPATH_STEPS: usize = 5_000_000;
 /// XPaths in one action.
 pub const ACTION_XPATHS: usize = 32;

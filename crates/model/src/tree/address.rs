@@ -43,6 +43,14 @@ impl Step {
     }
 }
 
+/// The step by which an address reaches the children of that name. A name that would be read as XPath is quoted.
+pub fn address_step(name: &str) -> String {
+    match Step::parse(name).as_plain() == Some(name) && !is_unfinished(name) {
+        true => encode_step(name),
+        false => encode_step(&super::lexer::spelled(name)),
+    }
+}
+
 /// Whether the text ends inside a predicate or a string.
 fn is_unfinished(text: &str) -> bool {
     let (mut quote, mut brackets) = (None, 0_isize);

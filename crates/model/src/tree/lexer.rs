@@ -18,9 +18,7 @@ pub(super) struct Survey {
     pub(super) branches: Vec<Branch>,
     /// By how many levels it can climb out of its branches.
     pub(super) climbs: usize,
-    /// The level of the highest element whose text it may take again and again; the root's is 1.
-    pub(super) rereads_from: Option<usize>,
-    /// Calls and comparisons, each of which may take some text.
+    /// Operators, calls and predicates, each of which may nest what follows it.
     pub(super) terms: usize,
 }
 
@@ -32,8 +30,6 @@ struct Lexer {
     expects_step: bool,
     is_branch_open: bool,
     brackets: usize,
-    /// The least level that the path at hand has reached.
-    level: usize,
 }
 
 pub(super) fn survey(mut rest: &str) -> Result<Survey, Invalid> {
@@ -62,15 +58,19 @@ pub(super) fn survey(mut rest: &str) -> Result<Survey, Invalid> {
     Ok(lexer.survey)
 }
 
+/// The step that selects the children of that name.
+pub(super) fn spelled(name: &str) -> String {
+    match name.contains('\'') {
+        _ if is_xml_name(name) => name.to_owned(),
+        false => format!("{ESCAPE}[@{ESCAPE}='{name}']"),
+        true => format!("{ESCAPE}[@{ESCAPE}=concat('{}')]", name.replace('\'', "',\"'\",'")),
+    }
+}
+
 impl Lexer {
     fn start(&mut self, is_absolute: bool) {
         self.survey.branches.push(Branch { is_absolute, names: Vec::new() });
         self.is_branch_open = true;
-        if self.brackets == 0 { self.level = 0 } else { self.rereads(0) }
-    }
-
-    fn rereads(&mut self, level: usize) {
-        self.survey.rereads_from = Some(self.survey.rereads_from.map_or(level, |old| old.min(level)));
     }
 
     fn other(&mut self, text: &str, is_operand: bool) {
@@ -83,23 +83,17 @@ impl Lexer {
             self.start(true);
         }
         self.survey.text += token;
-        self.level += usize::from(self.brackets == 0);
         self.is_branch_open &= token == "/";
         (self.is_after_operand, self.expects_step) = (false, true);
     }
 
     fn punctuation(&mut self, mark: char, token: &str) {
         match mark {
-            '[' => {
-                self.rereads(if self.survey.climbs == 0 { self.level } else { 0 });
-                self.brackets += 1;
-            }
+            '[' => self.brackets += 1,
             ']' => self.brackets = self.brackets.saturating_sub(1),
-            ')' if self.brackets == 0 => self.level = 0,
-            '=' | '<' | '>' if self.brackets == 0 => self.rereads(0),
             _ => {}
         }
-        self.survey.terms += usize::from("(=<>+-".contains(mark));
+        self.survey.terms += usize::from("([|=<>+-".contains(mark));
         self.other(token, "])".contains(mark));
     }
 
@@ -107,6 +101,8 @@ impl Lexer {
         if self.is_after_operand {
             self.survey.terms += 1;
             self.other(word, false);
+            // The library takes this operator for a name, and so misreads the next word. Two signs change nothing.
+            self.survey.text += if word == "*" { "--" } else { "" };
             return Ok(());
         }
         let arguments = rest.strip_prefix('(').map(str::trim_start);
@@ -118,9 +114,6 @@ impl Lexer {
         }
         if word == ".." || word.contains("::") {
             self.survey.climbs = self.survey.climbs.saturating_add(if word == ".." { 1 } else { usize::MAX });
-            if self.brackets > 0 {
-                self.rereads(0);
-            }
         }
         let is_name = arguments.is_none() && !word.starts_with(['.', '@', '$', '*']) && !word.contains("::");
         match word {
@@ -137,11 +130,7 @@ impl Lexer {
     }
 
     fn name(&mut self, name: String) {
-        self.survey.text += &match name.contains('\'') {
-            _ if is_xml_name(&name) => name.clone(),
-            false => format!("{ESCAPE}[@{ESCAPE}='{name}']"),
-            true => format!("{ESCAPE}[@{ESCAPE}=concat('{}')]", name.replace('\'', "',\"'\",'")),
-        };
+        self.survey.text += &spelled(&name);
         if let Some(branch) = self.survey.branches.last_mut().filter(|_| self.is_branch_open) {
             branch.names.push(name);
         }

@@ -1,8 +1,10 @@
 //! The document tree of Igor's API: elements, their JSON and XML, the paths to them, and the actions among them.
 mod action;
 mod address;
+mod evaluate;
 mod json;
 mod lexer;
+mod nodes;
 mod path;
 mod request;
 mod template;
@@ -13,7 +15,7 @@ mod xpath;
 use std::sync::Arc;
 
 pub use action::{ActionPlan, Call};
-pub use address::Address;
+pub use address::{Address, address_step};
 use arcstr::ArcStr;
 pub use path::{DATA, Path, TWINS, encode_step};
 pub use request::{Request, Write};
@@ -132,12 +134,18 @@ impl Element {
 
     /// Whether the two differ in nothing but their ids.
     pub fn says_the_same(&self, other: &Self) -> bool {
-        let is_same =
-            |(own, theirs): (&Arc<Self>, &Arc<Self>)| Arc::ptr_eq(own, theirs) || own.says_the_same(theirs);
+        let is_same = |(own, theirs): (&Arc<Self>, &Arc<Self>)| {
+            Arc::ptr_eq(own, theirs) || own.is_item == theirs.is_item && own.says_the_same(theirs)
+        };
         self.name == other.name
             && self.has_same_content(other)
             && self.children.len() == other.children.len()
             && self.children.iter().zip(&other.children).all(is_same)
+    }
+
+    /// The same, leaving aside what only JSON can say.
+    pub fn has_same_xml(&self, other: &Self) -> bool {
+        self.says_the_same(other) || self.to_xml() == other.to_xml()
     }
 
     /// All the text in and below it, run together.

@@ -88,4 +88,67 @@ fn rereading_a_large_tree_for_each_element_is_refused() {
     let select = |text| Queryable::new(&tree).select(&XPath::parse(text).unwrap());
     assert!(matches!(select("/data/a[string(/)='y']"), Err(crate::Invalid::TooComplex(_))));
     assert_eq!(select("/data/a[.='y']"), Ok(Vec::new()));
+    let quadratic = "/data[translate(., ., '')]";
+    assert!(matches!(select(quadratic), Err(crate::Invalid::TooComplex(_))));
+}
+
+#[test]
+fn nesting_is_bounded_before_it_is_parsed() {
+    for (open, close) in
+        [("(", ")"), ("a[", "]"), ("-", ""), ("1 + ", ""), ("1 * ", ""), ("a|", ""), ("not(", ")")]
+    {
+        let nested = |depth| XPath::parse(&format!("{}a{}", open.repeat(depth), close.repeat(depth)));
+        nested(limits::XPATH_TERMS).unwrap();
+        assert!(nested(3000).unwrap_err().to_string().contains("at most 128"));
+    }
+}
+
+#[test]
+fn an_element_of_any_name_is_found_by_its_own_step() {
+    for name in ["a(b)", "x=y", "_e", "it's \"so\"", "a[", "@a", "..", "div", "a/b"] {
+        let tree = Element::holding(DATA, [Element::named("other"), Element::named(name)]);
+        let hits =
+            Queryable::new(&tree).select(Address::parse(&address_step(name)).unwrap().xpath()).unwrap();
+        assert_eq!(hits, [Hit { trail: vec![1], part: None }], "{name}");
+    }
+}
+
+#[test]
+#[ignore = "needs xmllint"]
+fn xpaths_come_to_what_libxml2_says() {
+    use proptest::strategy::ValueTree;
+    let xml = r#"<data n="2">x<a n="1">1<b>2</b><b n="3">3<div>4</div></b></a><b> 2 </b><a>y<or/><a n="y">0.5</a></a></data>"#;
+    let step = r"(a|b|div|\*|\.\.|\.|text\(\)|node\(\)|(ancestor|ancestor-or-self|descendant|following|preceding|following-sibling|preceding-sibling|self)::(\*|a|node\(\)))";
+    let predicate = r"(|||\[1\]|\[2\]|\[last\(\)\]|\[b!=2\]|\[@n>1\]|\[\.=\.\./\*/@n\]|\[position\(\) mod 2=0\]|\[not\(\*\)\])";
+    let step =
+        (step, predicate).prop_map(|(step, test)| if step.starts_with('.') { step } else { step + &test });
+    let path =
+        (r"(/data/|//|\(//a\|//b\)/|\(//b\)\[2\]/)", prop::collection::vec(step, 1..4), r"(|||/@n|/@\*)");
+    let path = path.prop_map(|(start, steps, end)| start + &steps.join("/") + &end).boxed();
+    let call = ("(count|sum|name|string|boolean|number|normalize-space|string-length)", path.clone());
+    let operand =
+        prop_oneof![path, call.prop_map(|(name, path)| format!("{name}({path})")), r"(2|'y'|true\(\))"]
+            .boxed();
+    let expression = (operand.clone(), r"( = | != | < | >= | and | or | - | \* )", operand.clone());
+    let expression =
+        prop_oneof![operand, expression.prop_map(|(left, operator, right)| left + &operator + &right)];
+
+    let (tree, mut runner) =
+        (Element::from_xml(xml).unwrap(), proptest::test_runner::TestRunner::deterministic());
+    for _ in 0..40 {
+        let texts = Vec::from_iter((0..100).map(|_| expression.new_tree(&mut runner).unwrap().current()));
+        let all = format!("concat({}, '')", texts.join(", ';', "));
+        let script = ["-c", r#"echo "$0" | xmllint --xpath "$1" -"#, xml, &all];
+        let said = String::from_utf8(std::process::Command::new("sh").args(script).output().unwrap().stdout)
+            .unwrap();
+        let answers = Vec::from_iter(said.trim_end_matches('\n').split(';'));
+        assert_eq!(answers.len(), texts.len());
+        for (text, answer) in texts.iter().zip(answers) {
+            assert_eq!(
+                Queryable::new(&tree).evaluate(&XPath::parse(text).expect(text), &[]).unwrap().text,
+                answer,
+                "{text}"
+            );
+        }
+    }
 }

@@ -1,18 +1,16 @@
 //! XPath 1.0 on a tree of elements, within a budget.
-use std::collections::HashMap;
+use xmloxide::xpath::XPathValue;
+use xmloxide::xpath::ast::{Axis, Expr};
 
-use uppsala::{Document, NodeId, NodeKind, QName, XPathEvaluator, XPathValue};
-
+use super::evaluate::{Evaluation, Value, not_valid};
 use super::lexer::{Survey, survey};
+use super::nodes::{Kind, Nodes};
 use super::{Element, Path};
-use crate::{Invalid, limits, quote};
-
-/// Bytes of text that one evaluation may take. The library counts only the nodes that it visits.
-const TEXT_BUDGET: usize = 1 << 30;
+use crate::{Invalid, limits};
 
 /// An expression. A step may be any name, percent-encoded.
 #[derive(Debug, Clone)]
-pub struct XPath(Survey);
+pub struct XPath(Survey, Expr);
 
 /// What an expression comes to.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -36,14 +34,10 @@ pub struct Hit {
     pub part: Option<Element>,
 }
 
-/// A tree in the form that the library queries.
+/// A tree in the form that is queried.
 pub struct Queryable<'a> {
     root: &'a Element,
-    document: Document<'a>,
-    /// The position of each element among its siblings.
-    positions: HashMap<NodeId, usize>,
-    /// The weight of the heaviest element of each level, the root's first.
-    heaviest: Vec<usize>,
+    nodes: Nodes<'a>,
 }
 
 impl XPath {
@@ -52,7 +46,15 @@ impl XPath {
         if text.len() > limits::XPATH_BYTES {
             return Err(Invalid::new(format!("an XPath may have at most {} bytes", limits::XPATH_BYTES)));
         }
-        let xpath = Self(survey(text)?);
+        let survey = survey(text)?;
+        if survey.terms > limits::XPATH_TERMS {
+            return Err(Invalid::new(format!(
+                "an XPath may have at most {} operators, calls and predicates",
+                limits::XPATH_TERMS
+            )));
+        }
+        let expression = xmloxide::xpath::parser::parse(&survey.text).map_err(not_valid)?;
+        let xpath = Self(survey, expression);
         Queryable::new(&Element::named(super::DATA)).evaluate(&xpath, &[])?;
         Ok(xpath)
     }
@@ -73,38 +75,7 @@ impl XPath {
 impl<'a> Queryable<'a> {
     /// Takes time in proportion to the tree.
     pub fn new(root: &'a Element) -> Self {
-        let mut queryable =
-            Self { root, document: Document::new(), positions: HashMap::new(), heaviest: Vec::new() };
-        queryable.add(queryable.document.root(), root, 0);
-        queryable.document.prepare_xpath();
-        queryable
-    }
-
-    /// Returns the node and the weight.
-    fn add(&mut self, parent: NodeId, element: &'a Element, level: usize) -> (NodeId, usize) {
-        let (tag, attributes) = element.tag();
-        let node = self.document.create_element(QName::local(tag));
-        if let Some(made) = self.document.element_mut(node) {
-            let attribute = |(name, value): (&'a str, &'a str)| uppsala::Attribute {
-                name: QName::local(name),
-                value: value.into(),
-            };
-            made.attributes.extend(attributes.into_iter().map(attribute));
-        }
-        self.document.append_child(parent, node);
-        if !element.text.is_empty() {
-            let text = self.document.create_text(element.text.as_str());
-            self.document.append_child(node, text);
-        }
-        self.heaviest.resize(self.heaviest.len().max(level + 1), 0);
-        let mut weight = element.own_weight();
-        for (position, child) in element.children.iter().enumerate() {
-            let (below, more) = self.add(node, child, level + 1);
-            self.positions.insert(below, position);
-            weight += more;
-        }
-        self.heaviest.iter_mut().skip(level).take(1).for_each(|most| *most = weight.max(*most));
-        (node, weight)
+        Self { root, nodes: Nodes::of(root) }
     }
 
     /// The tree.
@@ -113,31 +84,20 @@ impl<'a> Queryable<'a> {
     }
 
     /// Evaluates at the element that `context` leads to.
-    pub fn evaluate(&self, XPath(survey): &XPath, context: &[usize]) -> Result<Found, Invalid> {
-        let text_per_visit = survey.rereads_from.map_or(0, |level| {
-            self.heaviest.get(level.saturating_sub(1)).map_or(0, |weight| weight * survey.terms.max(1))
-        });
-        let visits = (TEXT_BUDGET / text_per_visit.max(1)).min(limits::XPATH_VISITS);
-        let document = &self.document;
+    pub fn evaluate(&self, XPath(_, expression): &XPath, context: &[usize]) -> Result<Found, Invalid> {
         let below = |node, position: &usize| {
-            document.children_iter(node).find(|child| self.positions.get(child) == Some(position))
+            let mut children = self.nodes.along(Axis::Child, node).flatten();
+            children.find(|child| self.position(*child) == Some(*position))
         };
-        let start = document.document_element().and_then(|root| context.iter().try_fold(root, below));
-        let value = XPathEvaluator::new()
-            .with_max_node_visits(visits)
-            .evaluate(document, start.unwrap_or(document.root()), &survey.text)
-            .map_err(|fault| match fault.to_string() {
-                cause if cause.contains("visit budget") => Invalid::TooComplex(
-                    "the XPath takes too many steps; start it from a smaller branch".to_owned(),
-                ),
-                cause => Invalid::new(format!("the XPath is not valid: {}", quote(&cause))),
-            })?;
-        let hits = matches!(value, XPathValue::NodeSet(_));
+        let evaluation =
+            Evaluation::at(&self.nodes, [0].iter().chain(context).try_fold(0, below).unwrap_or(0));
+        let value = evaluation.of(expression)?;
+        let hits = if let Value::Nodes(nodes) = &value { Some(nodes) } else { None };
         Ok(Found {
-            hits: hits.then(|| value.as_node_set().iter().map(|node| self.hit(*node)).collect()),
-            text: value.to_string_value(document),
-            is_true: value.to_boolean(),
-            is_boolean: matches!(value, XPathValue::Boolean(_)),
+            hits: hits.map(|nodes| nodes.iter().map(|node| self.hit(*node)).collect()),
+            is_true: value.is_true(),
+            is_boolean: matches!(value, Value::Scalar(XPathValue::Boolean(_))),
+            text: evaluation.scalar(value)?.to_xpath_string(),
         })
     }
 
@@ -148,15 +108,18 @@ impl<'a> Queryable<'a> {
             .ok_or_else(|| Invalid::new("the XPath gives a value, and not elements"))
     }
 
-    fn hit(&self, node: NodeId) -> Hit {
-        let ancestry = std::iter::successors(Some(node), |node| self.document.parent(*node));
-        let mut trail: Vec<_> = ancestry.filter_map(|node| self.positions.get(&node).copied()).collect();
+    fn position(&self, node: usize) -> Option<usize> {
+        if let Kind::Element(_, position) = self.nodes.kind(node) { Some(position) } else { None }
+    }
+
+    fn hit(&self, node: usize) -> Hit {
+        let ancestry = self.nodes.along(Axis::AncestorOrSelf, node).flatten();
+        let mut trail: Vec<_> = ancestry.filter_map(|node| self.position(node)).collect();
+        trail.pop();
         trail.reverse();
-        let part = match self.document.node_kind(node) {
-            Some(NodeKind::Text(text)) => Some(Element::leaf("#text", text)),
-            Some(NodeKind::Attribute(name, value)) => {
-                Some(Element::leaf(&format!("@{}", name.local_name), value))
-            }
+        let part = match self.nodes.kind(node) {
+            Kind::Text(text) => Some(Element::leaf("#text", text)),
+            Kind::Attribute(name, value) => Some(Element::leaf(&format!("@{name}"), value)),
             _ => None,
         };
         Hit { trail, part }
