@@ -128,7 +128,7 @@ fn index(scene: &Scene<'_>) -> Faults {
         scene.tenant.reactions.actions.values().map(|it| &it.definition)
     {
         match elements.get(&element.id) {
-            Some((parent, stored)) if *parent == plugin.as_deref() && stored.says_the_same(element) => {
+            Some((parent, stored)) if *parent == plugin.as_deref() && stored.has_same_xml(element) => {
                 _ = elements.remove(&element.id)
             }
             _ => faults.push((

@@ -170,6 +170,7 @@ pub struct Hub {
     meters: Meters,
     denials: Denials,
     passwords: Passwords,
+    long_runs: tokio::sync::Mutex<()>,
 }
 
 impl Hub {
@@ -215,6 +216,7 @@ impl Hub {
             meters: Meters::new(),
             denials: Denials::default(),
             passwords,
+            long_runs: Default::default(),
         };
         housekeeping::remove_expired(&hub.current, &hub.writer).await?;
         Ok((hub, first))

@@ -52,8 +52,10 @@ pub enum Operation {
     Oversee,
     /// Give or take access.
     Share,
-    /// Change its guest lists.
+    /// Name its guest tenants.
     Host,
+    /// Empty its guest lists.
+    Unhost,
 }
 
 impl Operation {
@@ -65,20 +67,24 @@ impl Operation {
             Self::Update | Self::Reclassify => &[Action::Update],
             Self::Delete => &[Action::Delete],
             Self::Share => &[Action::Update, Action::Read, Action::Find, Action::Delete],
-            Self::Host => &[Action::Update, Action::Read, Action::Find],
+            Self::Host | Self::Unhost => &[Action::Update, Action::Read, Action::Find],
         }
     }
 
-    /// What a follower's actors must allow on the twin. A guest list gives reading, and leaves the rest to actors.
+    /// What a follower's actors must allow on the twin. A guest tenant only reads, and taking that back needs no actor.
     pub(crate) fn acted(self) -> &'static [Action] {
-        if self == Self::Host { &[Action::Read] } else { self.actions() }
+        match self {
+            Self::Host => &[Action::Read],
+            Self::Unhost => &[],
+            _ => self.actions(),
+        }
     }
 
     /// The action, unless the operation manages access.
     pub(crate) fn action_on_data(self) -> Option<Action> {
         match self {
             Self::Read | Self::Find | Self::Update | Self::Delete => self.actions().first().copied(),
-            Self::Reclassify | Self::Oversee | Self::Share | Self::Host => None,
+            Self::Reclassify | Self::Oversee | Self::Share | Self::Host | Self::Unhost => None,
         }
     }
 
@@ -86,7 +92,9 @@ impl Operation {
         match self {
             Self::Read | Self::Find => Right::Read,
             Self::Update => Right::Write,
-            Self::Reclassify | Self::Delete | Self::Oversee | Self::Share | Self::Host => Right::Admin,
+            Self::Reclassify | Self::Delete | Self::Oversee | Self::Share | Self::Host | Self::Unhost => {
+                Right::Admin
+            }
         }
     }
 }

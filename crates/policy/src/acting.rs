@@ -94,7 +94,7 @@ impl<'a> Access<'a> {
     /// Whether the caller's actors let them give each of `added` to a twin that then has `types`.
     pub(crate) fn actors_create<'t>(&self, mut added: impl Iterator<Item = &'t Iri>, types: &[Iri]) -> bool {
         let creates =
-            |name: &Iri| self.clauses(Action::Create).any(|it| it.policy.class == *name && it.covers(types));
+            |name: &Iri| self.clauses(Action::Create).any(|it| it.policy.class == *name && it.makes(types));
         added.all(creates)
     }
 

@@ -123,6 +123,11 @@ impl Clause<'_> {
         types.contains(&self.policy.class) && (!self.is_for_observations || types.contains(&OBSERVATION))
     }
 
+    /// Whether it lets its holder make such a twin. A right on things of some type is none to send observations of it.
+    pub(crate) fn makes(&self, types: &[Iri]) -> bool {
+        self.covers(types) && self.is_for_observations == types.contains(&OBSERVATION)
+    }
+
     /// The twins that it covers.
     pub(crate) fn selector(&self) -> Selector {
         let types =

@@ -107,7 +107,7 @@ impl Access<'_> {
         let is_own = self.in_role(&Role::FOLLOWER, "a follower or an ADMIN")? == maker;
         let types = [class.clone(), OBSERVATION];
         let sending =
-            || self.actors().flat_map(|it| it.clauses(Action::Create)).filter(|it| it.covers(&types));
+            || self.actors().flat_map(|it| it.clauses(Action::Create)).filter(|it| it.makes(&types));
         match sending().next() {
             _ if self.caller.is_admin() => Ok(()),
             None => Err(Refusal::TypeCheck(Action::Create)),

@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use twinward_model::Invalid;
 use twinward_model::tree::Element;
-use twinward_policy::{Holder, Refusal, Verb, Wallet};
+use twinward_policy::{Holder, Refusal, Wallet};
 use twinward_store::Write;
 use uuid::Uuid;
 
+use super::status::may_report;
 use super::{Action, Definition};
 use crate::Error;
 use crate::reader::Scene;
@@ -48,7 +49,7 @@ impl Scene<'_> {
             if count >= PER_TENANT {
                 return Err(Invalid::new(format!("a tenant may have at most {PER_TENANT} actions")).into());
             }
-            if old.is_none_or(|old| !old.element.says_the_same(element)) {
+            if old.is_none_or(|old| !old.element.has_same_xml(element)) {
                 let (key, plugin) = (old.map_or_else(Uuid::new_v4, |old| old.key), plugin.map(str::to_owned));
                 let action = self.written(
                     &wallet,
@@ -79,7 +80,7 @@ impl Scene<'_> {
             ..definition
         })?;
         if let Some(status) = &action.plan.representing {
-            wallet.require(Verb::Put, &[status.steps(), vec!["alive"]].concat())?;
+            may_report(wallet, status)?;
         }
         Ok(action)
     }

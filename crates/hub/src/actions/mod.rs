@@ -5,6 +5,7 @@ mod cues;
 mod editing;
 mod request;
 mod run;
+mod status;
 
 use std::sync::Arc;
 use std::time::Duration;

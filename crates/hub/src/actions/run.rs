@@ -5,20 +5,18 @@ use std::time::Duration;
 
 use tokio::sync::Notify;
 use twinward_model::Timestamp;
-use twinward_model::json::Json;
-use twinward_model::tree::{Call, Element};
-use twinward_policy::Refusal;
+use twinward_model::tree::Call;
 use twinward_store::{Queued, Write};
 use url::Url;
 use uuid::Uuid;
 
 use super::Action;
+use super::status::{cause, report};
 use crate::cluster::Duty;
 use crate::outbound::{DeviceCall, Undelivered};
 use crate::reader::Scene;
 use crate::state::{Change, State, TenantChange};
-use crate::tree::{Draft, Key};
-use crate::writer::{Decided, Transaction};
+use crate::writer::Transaction;
 use crate::{Error, Session, Settings, clock};
 
 /// The clock may be set while we sleep.
@@ -191,9 +189,8 @@ impl Run {
     fn settle(&self, transaction: &mut Transaction<'_>, causes: &[Option<String>]) -> Result<(), Error> {
         let Some(action) = self.action(transaction.state()) else { return Ok(()) };
         if let Some((status, cause)) = action.plan.representing.as_ref().zip(causes.last()) {
-            let names = Vec::from_iter(status.steps().into_iter().skip(1));
             let report = |state: &State, now| {
-                self.as_action((state, now), |scene| report(scene, &names, cause.as_deref()))
+                self.as_action((state, now), |scene| report(scene, &action, status, cause.as_deref()))
             };
             if let Err(error) = transaction.step_in(self.session.chain(), report) {
                 tracing::warn!(%error, "the status of an action was not written");
@@ -212,35 +209,5 @@ impl Run {
                 (done.is_some() || !causes.is_empty()).then_some(noted).into_iter().chain(done).collect(),
             ))
         })
-    }
-}
-
-/// Writes an outcome below `/data/status`.
-fn report<'s>(scene: &'s Scene<'s>, names: &[&str], cause: Option<&str>) -> Decided<()> {
-    let (mut draft, now) = (Draft::new(scene), Json::from(scene.now.seconds()));
-    let place = |name| Key::by_names(&[names, &[name]].concat());
-    let when = if cause.is_some() { "lastFailure" } else { "lastSuccess" };
-    let facts = [("alive", cause.is_none().into()), ("lastActivity", now.clone()), (when, now)];
-    draft.remove(&place("errorMessage"));
-    for (name, value) in facts.into_iter().chain(cause.map(|cause| ("errorMessage", cause.into()))) {
-        draft.put(&place(name), Element::from_json(name, &value))?;
-    }
-    Ok(((), draft.finish()?))
-}
-
-/// Those who read the status may not read what the action does, so the cause quotes no path and no value.
-fn cause(error: &Error) -> String {
-    match error {
-        Error::Refused(Refusal::Path(verb, _)) => format!("none of its capabilities allows {verb} there"),
-        Error::Refused(_) => "its capabilities do not allow that".to_owned(),
-        Error::NotFound(_) => "what it names does not exist, or it may not read that".to_owned(),
-        Error::Invalid(_) | Error::AlreadyExists(_) => {
-            "its request is not valid, or breaks a limit".to_owned()
-        }
-        Error::Unavailable(reason) => reason.clone(),
-        other => {
-            tracing::error!(error = %other, "an action failed");
-            "the server's log has the cause".to_owned()
-        }
     }
 }

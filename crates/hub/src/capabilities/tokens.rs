@@ -134,7 +134,13 @@ impl Hub {
             )?;
             let child = wallet.export(&source, offer)?;
             let (key, made) = match Party::of(&child).and_then(|party| scene.tenant.shared_keys.get(&party)) {
-                Some(key) => (SharedKey::clone(key), None),
+                Some(key) => {
+                    wallet.may_sign_with(
+                        key.info.maker,
+                        scene.member(key.info.maker).map(|(_, it)| it).as_ref(),
+                    )?;
+                    (SharedKey::clone(key), None)
+                }
                 None if child.grant.audience.is_some() => {
                     return Err(Error::NotFound("its audience has no shared key".to_owned()));
                 }

@@ -182,9 +182,8 @@ impl<'a> Scene<'a> {
             changes.push(self.put_shared_key(key.clone()));
             Ok::<_, Error>(key)
         };
-        // What a sensor may do is the caller's title to it. One that may do nothing is just an entry in the tree.
-        if new.grants.is_empty() && !device.is_device {
-            wallet.require(Verb::Post, &[&[DATA], &device.entry()[..]].concat())?;
+        if !device.is_device {
+            wallet.may_add_sensor(&[&[DATA], &device.entry()[..]].concat(), new.grants.values())?;
         }
         let device_key =
             device.is_device.then(|| share(Party::Audience(device.hostname.clone()))).transpose()?;

@@ -83,7 +83,9 @@ impl Mandate {
         {
             return Err(REVOKED);
         }
-        if membership.is_disabled {
+        if membership.is_disabled
+            || user.memberships.get(tenant).is_some_and(|it| it.is_disabled && !user.is_operator)
+        {
             return Err(Error::Unauthenticated("the account is disabled"));
         }
         let mut groups = state.tenant(tenant)?.groups_of(id);

@@ -19,6 +19,9 @@ use crate::reactions::Listener;
 use crate::state::State;
 use crate::{Error, Rule, Session};
 
+/// Runs of more actions than this go to the writer one at a time, so that other writes get in between.
+const SHORT_RUN: usize = 50;
+
 /// One reasoner at work for one tenant.
 #[derive(Debug)]
 pub(crate) struct Reasoning {
@@ -68,6 +71,8 @@ async fn work_off(duty: &Duty, key: Uuid) -> Result<(), Error> {
         // Searching is too slow for the writer, which tests again only what was found.
         let (found, run) =
             tokio::task::spawn_blocking(move || (run.search(&state), run)).await.map_err(Error::internal)?;
+        let is_long = found.as_ref().is_ok_and(|things| run.actions_on(things) > SHORT_RUN);
+        let _turn = if is_long { Some(hub.long_runs.lock().await) } else { None };
         if !duty.write(move |transaction| run.commit(transaction, found, position)).await? {
             break;
         }

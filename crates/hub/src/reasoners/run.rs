@@ -17,8 +17,9 @@ use crate::state::{Change, State, TenantChange};
 use crate::writer::{Decided, Transaction};
 use crate::{Error, Existing, HeaderChange, Progress, Session, Settings, TwinWrite, clock};
 
-/// Things that a reasoner may act on for one observation. The writer waits for them.
+/// Things that a reasoner may act on for one observation, and actions that it may take on them. The writer waits for those.
 const THINGS: usize = 1000;
+const ACTIONS: usize = 2000;
 
 pub(super) struct Run {
     pub(super) reasoning: Arc<Reasoning>,
@@ -50,7 +51,15 @@ impl Run {
                 return Err(format!("the observer finds more than {THINGS} things"));
             }
         }
+        if self.actions_on(&things) > ACTIONS {
+            return Err(format!("it would take more than {ACTIONS} actions"));
+        }
         Ok(things)
+    }
+
+    pub(super) fn actions_on(&self, things: &Found) -> usize {
+        let reasoner = &self.reasoning.rule.reasoner;
+        things.len() * if reasoner.is_for_each { reasoner.actions.len() } else { 1 }
     }
 
     /// Acts and takes the event out of the queue, unless the reasoner has been replaced since the search.

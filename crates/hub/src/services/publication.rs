@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use twinward_model::reasoning::{Observer, Reasoner, Security, Written, root_of};
 use twinward_model::{ActorId, Invalid, Iri, Scope, TenantName, quote, reserved};
-use twinward_policy::Actor;
+use twinward_policy::{Action, Actor};
 use uuid::Uuid;
 
 use super::types::production;
@@ -51,6 +51,14 @@ pub struct Rule {
 }
 
 impl Service {
+    /// A service owns no observation, so an actor that checks the user lets it hear none.
+    fn deafness(&self) -> Option<String> {
+        let mut policies = self.actors.iter().flat_map(|actor| &actor.observations);
+        let hears = policies.any(|it| !it.checks_user && it.operations.contains(&Action::Read));
+        let warning = "its reasoners hear nothing: no actor reads, without checkUser, a type that produces observations";
+        (!hears && !self.rules.is_empty()).then(|| warning.to_owned())
+    }
+
     /// Whether a reasoner of it reaches from one subscriber into the others.
     pub fn spans_tenants(&self) -> bool {
         self.rules.values().any(|rule| rule.reasoner.security == Security::Service)
@@ -68,8 +76,8 @@ impl Hub {
             let types = scene.usable_types(&activity).map_err(|fault| fault.at("types"))?;
             let service = scene.service_of(&activity, &types)?;
             let unpublished = types.iter().filter(|it| it.kind == TypeKind::Thing && !it.text.is_published);
-            let warnings =
-                unpublished.map(|it| format!("the thing type {} is not published", it.name)).collect();
+            let warnings = unpublished.map(|it| format!("the thing type {} is not published", it.name));
+            let warnings = warnings.chain(service.deafness()).collect();
             let mut changes = scene.state.following(id, Some(&service));
             let version = service.version;
             changes.extend([Change::SetService(id, Some(Arc::new(service))), scene.in_teams(activity.put())]);

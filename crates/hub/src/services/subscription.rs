@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use twinward_model::reasoning::{Observer, Written};
-use twinward_model::{ActorId, Invalid, Scope, TenantName, quote};
-use twinward_policy::Actor;
+use twinward_model::{ActorId, Guests, Header, Invalid, Scope, TenantName, Twin, quote};
+use twinward_policy::{Actor, Selector};
 use twinward_store::Write;
 use uuid::Uuid;
 
@@ -59,7 +59,9 @@ impl ServiceSubscription {
 
     /// Whether this tenant has accepted that very rule, among all who can now subscribe.
     pub(crate) fn lets_span(&self, name: &str, rule: &Rule, service: &Service) -> bool {
-        self.rules.get(name).is_some_and(|(_, own)| own == rule) && service.audience.is_within(&self.audience)
+        self.rules.get(name).is_some_and(|(_, own)| own == rule)
+            && service.spans_tenants()
+            && service.audience.is_within(&self.audience)
     }
 
     /// The whole service. A reasoner that was there before keeps its queue.
@@ -128,15 +130,15 @@ impl Hub {
         .await
     }
 
-    /// Ends the subscription. Its actors leave the whole team, and its reasoners stop, at once.
+    /// Ends the subscription. Its actors leave the whole team, its reasoners stop, and its twins lose their guests.
     pub async fn unsubscribe(&self, session: &Session, id: Uuid) -> Result<(), Error> {
         self.write(session, move |scene| {
             scene.access.may_subscribe()?;
-            scene
-                .offer(id)?
-                .subscription
-                .ok_or_else(|| Error::not_found("subscription to the service", id))?;
-            Ok(((), scene.state.replacing(id, vec![(scene.tenant_name(), None)])))
+            let ended = scene.offer(id)?.subscription;
+            let ended = ended.ok_or_else(|| Error::not_found("subscription to the service", id))?;
+            let mut changes = scene.state.replacing(id, vec![(scene.tenant_name(), None)]);
+            changes.extend(scene.unsharing(&ended));
+            Ok(((), changes))
         })
         .await
     }
@@ -179,6 +181,29 @@ impl Reader {
 }
 
 impl Scene<'_> {
+    /// Empties the guest lists of the followers' twins that only this service let them read.
+    fn unsharing(&self, ended: &ServiceSubscription) -> Vec<Change> {
+        let (twins, gone) = (&self.tenant.twins, BTreeSet::from_iter(ended.actor_ids()));
+        let is_left_alone = |twin: &&Arc<Twin>| {
+            let held = self.member(twin.header.owner).map(|(_, it)| it.standing).filter(|it| !it.is_admin());
+            let actors =
+                held.iter().flat_map(|it| &it.actors).filter_map(|id| self.tenant.rules.actors.get(id));
+            let (lost, kept): (Vec<_>, Vec<_>) =
+                actors.filter(|it| it.reads(&twin.types)).partition(|it| gone.contains(&it.id));
+            !lost.is_empty() && kept.is_empty()
+        };
+        let unshared = |twin: &Arc<Twin>| Twin {
+            header: Header { guests: Guests::default(), ..twin.header },
+            ..Twin::clone(twin)
+        };
+        twins
+            .each(twins.select(&Selector::EVERYTHING))
+            .filter(|twin| !twin.header.guests.is_empty())
+            .filter(is_left_alone)
+            .map(|it| self.put_twin(unshared(it)))
+            .collect()
+    }
+
     fn offer(&self, id: Uuid) -> Result<Offer, Error> {
         self.access.may_see_services()?;
         let service = self.state.services.get(&id).filter(|service| service.audience.has(self.tenant_name()));

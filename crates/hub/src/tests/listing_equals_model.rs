@@ -381,7 +381,7 @@ impl Platform {
                     |twin: &&model::Twin| twin.is_shared_abroad || twin.guest_users.contains(&guest);
                 let expected =
                     world.twins.iter().filter(is_shared).filter(|it| world.allows(caller, Action::Find, it));
-                let at_home = self.hub().reader(&self.users[guest].1).unwrap();
+                let at_home = self.hub().reader(&self.users[guest].1).unwrap().with_hosts();
                 let listed = at_home.shared(Paging { offset: 0, limit: 100, count: false }).unwrap().items;
                 assert_eq!(
                     Vec::from_iter(listed.iter().map(|(_, it)| it.id().as_str())),

@@ -3,7 +3,7 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use twinward_model::Invalid;
-use twinward_model::tree::{DATA, Element, Path, TWINS, encode_step};
+use twinward_model::tree::{DATA, Element, Path, TWINS, address_step, encode_step};
 use twinward_policy::{Purpose, Selector, Verb, Wallet};
 
 use crate::Error;
@@ -127,17 +127,16 @@ impl<'a> References<'a> {
     pub(super) fn to(&mut self, trail: &[usize]) -> String {
         let mut reference = format!("/{DATA}");
         for (level, (parent, position)) in self.view.along(trail).into_iter().zip(trail).enumerate() {
-            let steps = self
-                .steps
-                .entry(trail.iter().take(level).copied().collect())
-                .or_insert_with(|| steps_below(parent));
+            let steps = self.steps.entry(trail.iter().take(level).copied().collect()).or_insert_with(|| {
+                steps_below(parent, if reference == "/data/twins" { encode_step } else { address_step })
+            });
             reference.extend(steps.get(*position).map(|step| format!("/{step}")));
         }
         reference
     }
 }
 
-fn steps_below(parent: &Element) -> Vec<String> {
+fn steps_below(parent: &Element, spell: fn(&str) -> String) -> Vec<String> {
     let mut counts = HashMap::<&str, usize>::new();
     let numbered = parent
         .children
@@ -145,8 +144,8 @@ fn steps_below(parent: &Element) -> Vec<String> {
         .map(|child| (child, *counts.entry(&child.name).and_modify(|it| *it += 1).or_insert(1)));
     let numbered: Vec<_> = numbered.collect();
     let step = |(child, number): (&Arc<Element>, usize)| match counts.get(child.name.as_str()) {
-        Some(1) => encode_step(&child.name),
-        _ => format!("{}[{number}]", encode_step(&child.name)),
+        Some(1) => spell(&child.name),
+        _ => format!("{}[{number}]", spell(&child.name)),
     };
     numbered.into_iter().map(step).collect()
 }

@@ -78,6 +78,7 @@ impl<'a> Scene<'a> {
         let path = address.plain().filter(|path| path.steps().len() <= 4).ok_or_else(unfit)?;
         let (id, is_deletion) = (path.twin().ok_or_else(unfit)?, matches!(write, Write::Delete));
         let name = TwinRef::Id(id.clone());
+        let shown = self.linked(&id).map(|view| Element::of_twin(&view));
         let write = match (write, path.steps().get(3)) {
             (Write::Delete, None) => TwinWrite::Delete(name),
             (Write::Delete, Some(attribute)) => TwinWrite::Edit(
@@ -85,9 +86,12 @@ impl<'a> Scene<'a> {
                 Edit::DeleteAttribute(Context::core().attribute_name(attribute)?, Instances::All),
             ),
             (Write::Put(new) | Write::Post(new), Some(_)) => {
-                TwinWrite::Edit(name, TwinValues::of_attribute(&new)?.into_edit())
+                let old = shown.as_ref().and_then(|twin| twin.child(&new.name)).map(|it| &**it);
+                TwinWrite::Edit(name, TwinValues::of_attribute(&new.typed_like(old))?.into_edit())
             }
-            (Write::Put(new) | Write::Post(new), None) => self.whole_twin(id, &new)?,
+            (Write::Put(new) | Write::Post(new), None) => {
+                self.whole_twin(id, &new.typed_like(shown.as_ref()))?
+            }
         };
         let (_, changes) = self.write_twin(write, &HeaderChange::default())?;
         Ok(((!is_deletion).then(|| path.to_string()), changes))

@@ -38,10 +38,14 @@ impl HeaderChange {
     /// It goes by what is named and not by what differs, so that a refusal confirms no guess.
     pub(super) fn operation_on(&self, twin: &Twin) -> Operation {
         let keeps_visibility = self.is_visible.is_none_or(|it| it == twin.header.is_visible);
-        if self.names_guests() && !self.names_rules() && keeps_visibility {
+        let names_users = self.guest_users.iter().flatten().next().is_some();
+        // A guest user can come to change and delete the twin.
+        if !self.names_guests() || self.names_rules() || !keeps_visibility || names_users {
+            Operation::Share
+        } else if self.guest_tenants.iter().flatten().next().is_some() {
             Operation::Host
         } else {
-            Operation::Share
+            Operation::Unhost
         }
     }
 }
@@ -76,8 +80,8 @@ impl Scene<'_> {
             return Ok(header);
         }
         match change.operation_on(twin) {
-            Operation::Host => _ = self.access.decide(Operation::Host, twin)?,
-            _ => self.check_header(twin, &header)?,
+            Operation::Share => self.check_header(twin, &header)?,
+            operation => _ = self.access.decide(operation, twin)?,
         }
         self.check_guests(&header.guests, &old.guests)?;
         match header.group.filter(|_| header.group != old.group).map(|group| self.visible_group(group)) {

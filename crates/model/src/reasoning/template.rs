@@ -8,7 +8,7 @@ use super::observation::own_name;
 use crate::context::Context;
 use crate::input::{self, NULL};
 use crate::json::{Json, Object};
-use crate::{Attribute, Attributes, Entity, Invalid, Iri, Kind, Timestamp, Value, limits, quote};
+use crate::{Attribute, Attributes, Details, Entity, Invalid, Iri, Kind, Timestamp, Value, limits, quote};
 
 /// What placeholders are filled from, each as the reasoner may see it.
 #[derive(Clone, Copy, Default)]
@@ -171,7 +171,15 @@ impl Template {
     /// A placeholder that stands alone copies its attribute. Anything else is text.
     pub(super) fn attribute(&self, name: &Iri, facts: Facts<'_>) -> Result<Attribute, Invalid> {
         let attribute = match self.only_slot() {
-            Some(slot) => Attribute { name: name.clone(), ..slot.read(facts)? },
+            Some(slot) => {
+                let source = slot.read(facts)?;
+                // Otherwise the sender would choose which instance is written, and when it is erased.
+                let details = source
+                    .details
+                    .clone()
+                    .and_then(|it| Details { dataset_id: None, expires_at: None, ..*it }.boxed());
+                Attribute { name: name.clone(), details, ..source }
+            }
             None => Attribute::plain(
                 name.clone(),
                 Kind::Property,

@@ -69,6 +69,9 @@ fn from_body(name: &str, media_type: &str, body: &str) -> Result<Element, Invali
             let Json::Object(members) = &json else { return Err(json::expected("an object", &json)) };
             Ok(Element::from_json(name, members.get(name).filter(|_| members.len() == 1).unwrap_or(&json)))
         }
+        FORM if body.split('&').any(|field| !field.is_empty() && !field.contains('=')) => {
+            Err(Invalid::new("is sent as a form, but a field has no =; send a plain value as text/plain"))
+        }
         FORM => from_form(name, body),
         "text/plain" | "" => Ok(Element::leaf(name, body)),
         other => Err(Invalid::new(format!("{} is not XML, JSON, plain text or a form", quote(other)))),

@@ -1,5 +1,7 @@
 //! A twin as an element: its attributes are the children, each holding its value.
-use super::Element;
+use std::sync::Arc;
+
+use super::{Element, Form};
 use crate::context::Context;
 use crate::input::{Fragment, Reader};
 use crate::json::{Json, Object};
@@ -23,6 +25,27 @@ impl Element {
             attributes: attributes.map(|(name, value)| (name.to_owned(), value)).collect(),
             ..Self::holding(twin.id().as_str(), twin.attributes().iter().map(Self::of_instance))
         }
+    }
+
+    /// XML and text have no types. So what is unchanged stays as it was in `old`, a string stays a string, and any
+    /// other text is a number if it spells one.
+    #[must_use]
+    pub fn typed_like(&self, old: Option<&Self>) -> Self {
+        let old_child = |name| old.and_then(|old| old.child(name)).map(Arc::as_ref);
+        let children = self.children.iter().map(|it| Arc::new(it.typed_like(old_child(&it.name))));
+        let mut typed = self.with_children(children.collect());
+        match old {
+            Some(old) if self.has_no_types() && old.has_same_xml(self) => return old.clone(),
+            _ if self.form != Form::Untyped || self.text.is_empty() => {}
+            Some(old) if old.form == Form::String => typed.form = Form::String,
+            _ if self.text.trim().parse::<serde_json::Number>().is_ok() => typed.form = Form::Literal,
+            _ => {}
+        }
+        typed
+    }
+
+    fn has_no_types(&self) -> bool {
+        self.form == Form::Untyped && !self.is_item && self.children.iter().all(|child| child.has_no_types())
     }
 
     fn of_instance(instance: &Attribute) -> Self {

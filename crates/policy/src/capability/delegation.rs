@@ -6,7 +6,7 @@ use uuid::Uuid;
 
 use super::collection::DEPTH;
 use super::{Capability, CapabilityId, Delegation, Giver, Grant, Holder, Verb, Wallet};
-use crate::{Action, Operation, Refusal, Resource};
+use crate::{Action, Member, Operation, Refusal, Resource};
 
 const NOT_CARRIED: Refusal = Refusal::Wider("you do not carry that capability, or it is not valid now");
 const ADMINS_ONLY: Refusal = Refusal::Reserved("an ADMIN");
@@ -232,6 +232,23 @@ impl Wallet<'_> {
         } else {
             Err(Refusal::Wider("this needs an `external` capability"))
         }
+    }
+
+    /// Whether the caller's tokens may be signed with a key that `maker` made, who could then forge and revoke them.
+    pub fn may_sign_with(&self, maker: UserId, member: Option<&Member>) -> Result<(), Refusal> {
+        match self.manager()? == maker || member.is_none_or(|it| it.is_operator || it.standing.is_admin()) {
+            true => Ok(()),
+            false => Err(Refusal::Fixed("that subject's key is another user's; choose another subject")),
+        }
+    }
+
+    /// Whether the caller may add a sensor at this path. A right on twins that it gets is title enough.
+    pub fn may_add_sensor<'g>(
+        &self,
+        path: &[&str],
+        mut grants: impl Iterator<Item = &'g Grant>,
+    ) -> Result<(), Refusal> {
+        if grants.any(Grant::reaches_twins) { Ok(()) } else { self.require(Verb::Post, path) }
     }
 
     /// Whether the caller may know of, and remove, a shared key or a device that `maker` added.

@@ -64,6 +64,13 @@ pub(super) fn guest_tenants(audience: &Audience) -> Vec<String> {
 
 async fn read_text(exchange: &Exchange, body: &Body) -> Result<ActivityText, Problem> {
     let (activity, context) = read::<Activity>(exchange, body).await?;
+    // An activity that is read and sent back must not come to mean something else.
+    if let Some((term, _)) =
+        activity.terms.iter().find(|(term, iri)| !context.expand(term).is_ok_and(|it| *iri == it.as_str()))
+    {
+        let reason = "stands for something else in this request; send its context, or leave out `terms`";
+        return Err(Invalid::new(reason).at(term).at("terms").into());
+    }
     let audience = match activity.guest_tenants.as_slice() {
         [only] if only == Audience::ALL => Audience::All,
         names if names.iter().any(|name| name == Audience::ALL) => {

@@ -197,3 +197,30 @@ fn what_is_queued_survives_a_kill_and_is_decided_again() {
         [json!([1, 2, 3]), json!([]), json!([0])]
     );
 }
+
+#[test]
+fn sending_an_action_back_as_xml_is_no_edit_and_a_status_needs_its_right_at_each_run() {
+    let server = Server::start();
+    let (admin, editor) = (server.admin(), server.user("editor", "USER"));
+    admin.capability(json!({"obj": "/data/actions", "get": SUBTREE, "put": SUBTREE, "post": SUBTREE, "holder": editor.uuid}));
+    let holder = admin.action(json!({"name": "kept", "url": "/data/sandbox", "minInterval": 5}));
+    admin.capability(json!({"obj": "/data/devices", "get": "self", "holder": holder}));
+    editor
+        .write("PUT", "actions", "application/xml", &editor.as_type("application/xml", "actions").text)
+        .is(200);
+    assert_eq!(admin.progress("kept")["holder"], holder);
+
+    let on_status = |holder: &str| {
+        admin.capability(json!({"obj": "/data/status/pump", "put": "child", "holder": holder}))
+    };
+    on_status(&editor.uuid);
+    let own = editor.action(json!({"name": "own", "url": "/data/sandbox", "representing": "pump"}));
+    let status = || {
+        admin.get("/action/own").is(200);
+        admin.flush();
+        admin.get("/data/status/pump/alive").status
+    };
+    assert_eq!(status(), 404);
+    on_status(&own);
+    assert_eq!(status(), 200);
+}

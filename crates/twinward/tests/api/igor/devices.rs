@@ -131,3 +131,16 @@ fn openssl_accepts_a_certificate_until_its_device_is_deleted() {
     assert!(verify(&server, "lamp", "sslserver").unwrap_err().contains("certificate revoked"));
     assert_eq!(verify(&server, "door", "sslclient"), Ok(()));
 }
+
+#[test]
+fn nobody_takes_a_subject_or_a_hostname_in_order_to_sign_what_others_export() {
+    let server = Server::start();
+    let (admin, ann) = (server.admin(), server.user("ann", "USER"));
+    let in_sandbox = json!({"obj": "/data/sandbox/a", "get": "self"});
+    ann.post("/shared-keys", json!({"subject": "door"})).is(201);
+    let export = format!("/capabilities/{}/export", admin.capability(in_sandbox));
+    admin.post(&export, json!({"subject": "door"})).fails(403, "another user's");
+    let own = json!({"obj": "/data/identities/ann/a", "put": "self"});
+    ann.post("/devices", json!({"name": "gate", "capabilities": {"a": own}}))
+        .fails(403, "/data/sensors/gate");
+}

@@ -170,3 +170,12 @@ fn no_other_site_changes_state_through_a_browser() {
         "/static/a"
     );
 }
+
+#[test]
+fn a_value_that_only_becomes_an_array_is_stored() {
+    let server = Server::start();
+    for value in [json!({"a": 1}), json!({"a": [1]}), json!({"a": 1})] {
+        server.admin().put_data("sandbox/v", value.clone()).is(200);
+        assert_eq!(server.admin().data("sandbox/v")["v"], value);
+    }
+}

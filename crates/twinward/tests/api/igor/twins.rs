@@ -215,3 +215,24 @@ fn the_tree_shows_and_writes_the_same_twins() {
     owner.delete("/data/twins/urn:room:1/temperature").is(200);
     assert_eq!(owner.entity(ROOM), json!({"id": ROOM, "type": "Room"}));
 }
+
+#[test]
+fn text_and_xml_keep_the_types_of_a_twins_values() {
+    let server = Server::start();
+    let (admin, values) = (server.admin(), json!({"heat": 20, "code": "42", "list": [1], "flag": "true"}));
+    admin.create(crate::support::merged(json!({"id": "urn:a", "type": "T"}), values.clone()));
+    admin
+        .write("PUT", "twins/urn:a", "application/xml", &admin.as_type("application/xml", "twins/urn:a").text)
+        .is(200);
+    assert_eq!(admin.values("urn:a"), values);
+    [("heat", "21.50"), ("code", "43"), ("new", "007")]
+        .into_iter()
+        .for_each(|(name, text)| _ = admin.put_text(&format!("twins/urn:a/{name}"), text).is(200));
+    admin
+        .write("PUT", "twins/urn:a/heat", "application/x-www-form-urlencoded", "22")
+        .fails(400, "text/plain");
+    assert_eq!(
+        admin.values("urn:a"),
+        json!({"heat": 21.5, "code": "43", "new": "007", "list": [1], "flag": "true"})
+    );
+}

@@ -176,7 +176,7 @@ impl Client {
     /// A client that has nothing but the token of a new capability.
     #[track_caller]
     pub(crate) fn sensor(&self, members: Value) -> Self {
-        self.signed_out().bearer(&self.export(&self.capability(members), "sensor"))
+        self.signed_out().bearer(&self.export(&self.capability(members), &format!("sensor{}", self.uuid)))
     }
 
     /// The same user, with a new access key.

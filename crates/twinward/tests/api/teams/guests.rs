@@ -133,3 +133,19 @@ fn a_guest_must_exist_and_leaves_the_list_with_their_account_or_the_twin() {
     owner.create(pump("urn:1", json!({})));
     assert_eq!(lists(), [json!([]), json!([])]);
 }
+
+#[test]
+fn naming_a_guest_user_takes_all_that_they_could_gain_and_taking_guests_back_takes_no_actor() {
+    let works = Works::with(json!({}));
+    let (dairy, brewery) = (works.customer("dairy"), works.customer("brewery"));
+    let actors = works.actors(&dairy);
+    let owner = recruit(&dairy, "owner@dairy.test", &[&actors.gateway]);
+    owner.create(pump("urn:1", json!({})));
+    owner.set_access("urn:1", json!({"guestUsers": [brewery.uuid]})).fails(403, "the type check failed");
+    owner.set_access("urn:1", json!({"guestTenants": ["brewery"]})).is(204);
+    dairy.set_actors(&owner, &[]).is(204);
+    assert_eq!(brewery.get("/shared").each("id"), ["urn:1"]);
+    owner.set_access("urn:1", json!({"guestTenants": ["brewery"]})).is(404);
+    owner.set_access("urn:1", json!({"guestTenants": [], "guestUsers": []})).is(204);
+    assert_eq!(brewery.get("/shared").ok(), json!([]));
+}

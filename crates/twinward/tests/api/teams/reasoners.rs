@@ -194,3 +194,31 @@ fn each_acknowledged_observation_is_acted_on_exactly_once_across_a_kill() {
     eventually("the last is acted on", || subjects().contains(&"99".to_owned()));
     assert_eq!(subjects(), Vec::from_iter((0..100).map(|it| it.to_string())));
 }
+
+#[test]
+fn a_sender_chooses_neither_the_type_of_a_thing_for_an_observation_nor_the_instance_that_is_written() {
+    let works = Works::with(for_each(json!({"type": "Pump"}), copy_to("seen"), "observation"));
+    let dairy = works.customer("dairy");
+    dairy.create(pump("urn:1", json!({"size": 1})));
+    dairy
+        .post("/observations", json!({"type": "Pump", "topic": "/pumps"}))
+        .fails(403, "the type check failed");
+    let degrees =
+        json!({"value": 5, "datasetId": "urn:mine", "expiresAt": "2999-01-01T00:00:00Z", "unitCode": "CEL"});
+    dairy.post("/observations", reading("urn:1", degrees)).is(201);
+    await_value(&dairy, "urn:1", "seen", json!(5));
+    assert_eq!(dairy.entity("urn:1")["seen"], json!({"type": "Property", "value": 5, "unitCode": "CEL"}));
+}
+
+#[test]
+fn too_many_actions_for_one_observation_are_reported_and_none_is_taken() {
+    let thrice = json!(["a", "b", "c"].map(|name| copy_to(name)[0].take()));
+    let works = Works::with(for_each(json!({"type": "Pump"}), thrice, "observation"));
+    let dairy = works.customer("dairy");
+    dairy
+        .post("entityOperations/create", (0..700).map(|it| pump(&format!("urn:{it}"), json!({}))).collect())
+        .is(201);
+    dairy.post("/observations", reading("urn:1", json!(5))).is(201);
+    assert_eq!(works.failures(1)[0]["reason"], "it would take more than 2000 actions");
+    assert_eq!(dairy.find("attrs=a"), [""; 0]);
+}

@@ -59,8 +59,7 @@ fn a_service_is_published_used_by_two_companies_shared_between_them_and_given_up
     }
     gateway.post("/observations", reading("urn:pump:1", json!(99))).fails(403, "the type check failed");
     inspector.post("/observations", reading("urn:pump:1", json!(99))).fails(400, "root topic");
-    brewery.delete(&works.subscription()).is(204);
-    assert_eq!(brewery.get("/shared").ok(), json!([]));
+    assert_eq!(brewery.get("/shared").ok(), json!([]), "the sharing ends too");
     brewery.tenant("dairy").get("entities/urn:pump:2").is(404);
     assert_eq!(inspector.find("type=Pump"), ["urn:pump:1", "urn:pump:2"], "the data stays");
 
