@@ -153,3 +153,11 @@ fn the_demo_prints_requests_that_get_different_answers() {
     );
     assert!(!server.greeting.contains(PASSWORD));
 }
+
+#[test]
+fn completions_name_the_commands_and_their_flags() {
+    for shell in ["bash", "zsh", "fish"] {
+        let script = crate::support::success(twinward().args(["completions", shell]));
+        assert!(script.contains("restore") && script.contains("tenant-idle"), "{shell}");
+    }
+}

@@ -29,7 +29,7 @@ fn killing_the_working_node_and_then_the_database_loses_no_write_and_no_notifica
     let (receiver, admin) = (Receiver::start(), nodes[0].admin().with_key(json!({})));
     // No other node has the tenant yet, so the first is the one that delivers.
     admin.subscribe(&receiver.url, json!({}));
-    admin.create(json!({"id": "urn:first", "type": "First"}));
+    admin.create(json!({"id": "urn:first", "type": "First", "n": 0}));
     receiver.await_calls(1);
 
     let (count, stop, clients) =
@@ -113,7 +113,7 @@ fn a_timer_and_a_task_go_on_when_their_node_dies() {
     admin.subscribe(&receiver.url, json!({"entities": [{"type": "T", "id": "urn:1"}], "timeInterval": 1}));
     receiver.await_calls(1);
     let task = json!({"find": {"query": {}}, "action": "set", "avatar": {"mark": 1}});
-    let task = admin.post("/tasks", task).is(202).header("Location");
+    let task = admin.post("/tasks", task).is(201).header("Location");
     first.kill();
     let (ticks, admin) = (receiver.calls().len(), second.admin());
     assert_eq!(admin.get(&task).ok()["state"], "running", "the kill came after the task");
