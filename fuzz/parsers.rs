@@ -11,4 +11,4 @@ static TARGET: LazyLock<targets::Target> = LazyLock::new(|| {
     targets::ALL.into_iter().find(|(name, _)| *name == wanted).expect("PARSER names a folder in fuzz/seeds").1
 });
 
-libfuzzer_sys::fuzz_target!(|text: &str| _ = TARGET(text));
+libfuzzer_sys::fuzz_target!(|text: &str| drop(TARGET(text)));

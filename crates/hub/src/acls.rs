@@ -9,6 +9,7 @@ use uuid::Uuid;
 use crate::reader::Scene;
 use crate::state::{Change, TenantChange};
 use crate::users::check_text;
+use crate::writer::Decided;
 use crate::{Error, Hub, Page, Paging, Reader, Session};
 
 impl Hub {
@@ -17,12 +18,7 @@ impl Hub {
     pub async fn create_acl(&self, session: &Session, text: AclText) -> Result<(AclId, Vec<String>), Error> {
         let acl = compile(AclId(Uuid::new_v4()), session.require_user()?, text)?;
         let warnings = self.reader(session)?.scene().warnings_on(&acl);
-        self.write(session, |scene| {
-            scene.access.may_make_shared_rule()?;
-            scene.may_govern_target(&acl)?;
-            Ok(((acl.source.id, warnings), vec![scene.put_acl(acl)]))
-        })
-        .await
+        self.write(session, |scene| Ok(((acl.source.id, warnings), scene.add_acl(acl)?))).await
     }
 
     /// Replaces what an ACL says, and returns its warnings. The caller must administer all that it governs, before
@@ -33,39 +29,14 @@ impl Hub {
         id: AclId,
         text: AclText,
     ) -> Result<Vec<String>, Error> {
-        let mut acl = compile(id, session.require_user()?, text)?;
+        let acl = compile(id, session.require_user()?, text)?;
         let warnings = self.reader(session)?.scene().warnings_on(&acl);
-        self.write(session, move |scene| {
-            acl.source.maker = scene.editable_acl(id)?.source.maker;
-            scene.may_govern_target(&acl)?;
-            let attached =
-                scene.tenant.twins.select(&Selector::All(vec![Selector::WithAcl(id), Selector::Live]));
-            if scene
-                .tenant
-                .twins
-                .each(&attached)
-                .any(|twin| scene.access.decide(Operation::Share, twin).is_err())
-            {
-                return Err(Refusal::Wider(
-                    "the ACL is attached to a twin on which you no longer have `admin`",
-                )
-                .into());
-            }
-            Ok((warnings, vec![scene.put_acl(acl)]))
-        })
-        .await
+        self.write(session, |scene| Ok((warnings, scene.replace_acl(acl)?))).await
     }
 
     /// Deletes an ACL that is attached to no twin.
     pub async fn delete_acl(&self, session: &Session, id: AclId) -> Result<(), Error> {
-        self.write(session, move |scene| {
-            scene.editable_acl(id)?;
-            if scene.has_live(Selector::WithAcl(id)) {
-                return Err(Error::Conflict("the ACL is still attached to some twins"));
-            }
-            Ok(((), vec![scene.here(TenantChange::EraseAcl(id))]))
-        })
-        .await
+        self.write(session, move |scene| scene.delete_acl(id)).await
     }
 
     /// Attaches the ACL to all these twins, or with `is_attaching` false detaches it from those that have it.
@@ -86,7 +57,7 @@ impl Hub {
 }
 
 /// Done before the write is queued, since patterns are slow to compile.
-fn compile(id: AclId, maker: UserId, text: AclText) -> Result<Acl, Error> {
+pub(crate) fn compile(id: AclId, maker: UserId, text: AclText) -> Result<Acl, Error> {
     check_text("desc", Some(&text.description))?;
     Ok(Acl::compile(AclSource { id, maker, modified_at: crate::clock::now(), text })?)
 }
@@ -115,7 +86,34 @@ impl Reader {
 }
 
 impl<'a> Scene<'a> {
-    fn warnings_on(&self, acl: &Acl) -> Vec<String> {
+    pub(crate) fn add_acl(&self, acl: Acl) -> Result<Vec<Change>, Error> {
+        self.access.may_make_shared_rule()?;
+        self.may_govern_target(&acl)?;
+        Ok(vec![self.put_acl(acl)])
+    }
+
+    pub(crate) fn replace_acl(&self, mut acl: Acl) -> Result<Vec<Change>, Error> {
+        let id = acl.source.id;
+        acl.source.maker = self.editable_acl(id)?.source.maker;
+        self.may_govern_target(&acl)?;
+        let attached = self.tenant.twins.select(&Selector::All(vec![Selector::WithAcl(id), Selector::Live]));
+        if self.tenant.twins.each(&attached).any(|twin| self.access.decide(Operation::Share, twin).is_err()) {
+            return Err(
+                Refusal::Wider("the ACL is attached to a twin on which you no longer have `admin`").into()
+            );
+        }
+        Ok(vec![self.put_acl(acl)])
+    }
+
+    pub(crate) fn delete_acl(&self, id: AclId) -> Decided<()> {
+        self.editable_acl(id)?;
+        if self.has_live(Selector::WithAcl(id)) {
+            return Err(Error::Conflict("the ACL is still attached to some twins"));
+        }
+        Ok(((), vec![self.here(TenantChange::EraseAcl(id))]))
+    }
+
+    pub(crate) fn warnings_on(&self, acl: &Acl) -> Vec<String> {
         acl.warnings(&self.tenant.rules.roles)
     }
 

@@ -13,7 +13,7 @@ use crate::{OpenError, Storage, clock};
 
 const NAME: &str = "twinward-backup";
 /// The first format of which there are backups.
-const FIRST_FORMAT: usize = 4;
+const FIRST_FORMAT: usize = 5;
 const LINE_BYTES: u64 = 512 << 20;
 const BATCH_BYTES: usize = 1 << 20;
 const END: &str = r#"{"end":"#;

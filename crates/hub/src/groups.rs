@@ -151,6 +151,19 @@ impl Reader {
 }
 
 impl Scene<'_> {
+    /// Creates or replaces a group whose id an ADMIN chooses, so that ACLs can name it before it exists.
+    pub(crate) fn define_group(&self, id: GroupId, new: NewGroup) -> Result<Change, Error> {
+        let (NewGroup { name, description, members, .. }, old) = (new, self.tenant.groups.get(&id));
+        self.access.may_govern()?;
+        check_text("name", Some(&name)).and(check_text("desc", Some(&description)))?;
+        self.check_members(&members)?;
+        if self.state.users.contains_key(&UserId(id.0)) || old.is_some_and(|old| old.provider.is_some()) {
+            return Err(Error::Conflict("that id is a user's, or that of a provider's group"));
+        }
+        let maker = old.map_or(self.access.member(), |old| Ok(old.maker))?;
+        Ok(self.put_group(Group { id, maker, name, description, members, provider: None }))
+    }
+
     fn groups_where(&self, paging: Paging, is_listed: impl Fn(&Group) -> bool) -> Page<Group> {
         let mut groups: Vec<_> = self.tenant.groups.values().filter(|group| is_listed(group)).collect();
         groups.sort_by(|first, second| first.name.cmp(&second.name));

@@ -22,9 +22,11 @@ impl Hub {
             tokio::time::sleep(Duration::from_secs(1)).await;
             let outcome = remove_expired(&self.current, &self.writer)
                 .await
-                .and(self.apply_retention(round % REMAINS_EVERY == 0).await);
+                .and(self.apply_retention(round % REMAINS_EVERY == 0).await)
+                .and(self.flush_audit(false).await)
+                .and(self.trim_audit().await);
             if let Err(error) = outcome {
-                tracing::error!(%error, "what has expired was not removed");
+                tracing::error!(%error, "some housekeeping was not done");
             }
         }
     }

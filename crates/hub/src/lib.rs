@@ -6,6 +6,7 @@
 mod acls;
 mod actions;
 mod aspects;
+mod audit;
 mod background;
 mod backup;
 mod capabilities;
@@ -21,6 +22,7 @@ mod groups;
 mod history;
 mod housekeeping;
 mod identity;
+mod insight;
 mod labels;
 mod metrics;
 mod observations;
@@ -51,6 +53,7 @@ use std::time::Duration;
 pub use actions::ActionInfo;
 use arc_swap::ArcSwap;
 pub use aspects::{Aspect, AspectKind};
+pub use audit::{Answered, AuditEntry, AuditFilter, AuditKind, AuditPage, Author, Verification};
 pub use background::Apis;
 pub use capabilities::{
     CapabilityFilter, CapabilityInfo, Export, NewCapability, Party, Recipient, SharedKeyInfo,
@@ -66,6 +69,7 @@ pub use identity::{
     ContextSigner, Credential, KeyInfo, KeyRequest, RevokedKey, Secret, Session, SigningKey, Whoami,
     network_of,
 };
+pub use insight::{Ability, Amendment, Effect, Holders, Impact, Inquiry, Matrix, Outsider, RuleBook, Who};
 pub use labels::{Label, LabelKind};
 pub use metrics::{Metrics, Series, Served, Stock, Traffic, Usage};
 pub use outbound::Reachable;
@@ -122,6 +126,10 @@ pub struct Settings {
     pub history_limit: usize,
     /// Changes that may wait for one receiver.
     pub backlog_limit: u64,
+    /// How long an entry of the audit log is kept.
+    pub audit_retention: Duration,
+    /// Whether successful reads are audited too.
+    pub audit_reads: bool,
     /// On a shared database, how long a tenant's twins stay in memory after they were last needed.
     pub tenant_idle: Duration,
     /// On a shared database, how far a node may fall behind without having to reload.
@@ -137,6 +145,8 @@ impl Default for Settings {
             history_retention: None,
             history_limit: 1000,
             backlog_limit: 100_000,
+            audit_retention: Duration::from_secs(90 * 86_400),
+            audit_reads: false,
             tenant_idle: Duration::from_secs(3600),
             log_retention: Duration::from_secs(600),
         }
@@ -169,6 +179,7 @@ pub struct Hub {
     discovery: Discovery,
     meters: Meters,
     denials: Denials,
+    sightings: audit::Sightings,
     passwords: Passwords,
     long_runs: tokio::sync::Mutex<()>,
 }
@@ -215,6 +226,7 @@ impl Hub {
             outbound,
             meters: Meters::new(),
             denials: Denials::default(),
+            sightings: Default::default(),
             passwords,
             long_runs: Default::default(),
         };

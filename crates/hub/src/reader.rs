@@ -253,7 +253,9 @@ impl Writing<'_, '_> {
     /// Decides and applies one write, which either happens whole or not at all.
     pub(crate) fn step<T>(&mut self, decide: impl FnOnce(&Scene<'_>) -> Decided<T>) -> Result<T, Error> {
         let Self { transaction, session, caller, settings } = self;
-        transaction.step(|state, now| decide(&Scene::new(state, session, caller, *settings, now)?))
+        transaction.step_by(Some(session), Default::default(), |state, now| {
+            decide(&Scene::new(state, session, caller, *settings, now)?)
+        })
     }
 }
 
@@ -297,6 +299,7 @@ impl Hub {
     ) -> impl FnOnce(&mut Transaction<'_>) -> Result<T, Error> + use<T, Steps> {
         let (session, settings) = (session.clone(), self.settings);
         move |transaction| {
+            session.refuse_viewer()?;
             let caller = session.caller(transaction.state(), clock::now())?;
             steps(&mut Writing { transaction, session, caller, settings })
         }

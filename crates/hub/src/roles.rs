@@ -5,6 +5,7 @@ use twinward_policy::{Action, Cell, Resource, Role, RolePolicy, Subject};
 use crate::reader::Scene;
 use crate::state::{Change, TenantChange};
 use crate::users::check_text;
+use crate::writer::Decided;
 use crate::{Error, Hub, Reader, Session};
 
 impl Hub {
@@ -12,44 +13,22 @@ impl Hub {
     pub async fn create_role(&self, session: &Session, role: Role, description: String) -> Result<(), Error> {
         self.write(session, move |scene| {
             scene.access.may_create_role()?;
-            check_text("description", Some(&description))?;
             if scene.tenant.rules.roles.has(&role) {
                 return Err(Error::AlreadyExists(format!("the role {role} exists")));
             }
-            Ok(((), vec![scene.put_roles(scene.tenant.rules.roles.with_role(role, description)?)]))
+            scene.describe_role(role, description)
         })
         .await
     }
 
     /// Deletes a role that nobody holds, with its rules and the permissions given to it.
     pub async fn delete_role(&self, session: &Session, role: Role) -> Result<(), Error> {
-        self.write(session, move |scene| {
-            scene.access.may_delete_role(&role)?;
-            scene.existing_role(&role)?;
-            if scene
-                .members()
-                .any(|(user, _)| scene.membership_of(user).is_ok_and(|it| it.standing.roles.contains(&role)))
-            {
-                return Err(Error::Conflict("some members still hold the role"));
-            }
-            let mut changes = scene.erase_permissions_of(&Subject::of(&role));
-            // Or they would give whatever a later role of the same name stands for.
-            let offering = scene.tenant.invitations.values().filter(|it| it.standing.roles.contains(&role));
-            changes.extend(offering.map(|it| scene.here(TenantChange::EraseInvitation(it.id))));
-            changes.push(scene.put_roles(scene.tenant.rules.roles.without_role(&role)));
-            Ok(((), changes))
-        })
-        .await
+        self.write(session, move |scene| scene.delete_role(role)).await
     }
 
     /// Replaces one cell of the table. It binds the very next request, whatever key that brings.
     pub async fn set_rule(&self, session: &Session, cell: Cell) -> Result<(), Error> {
-        self.write(session, move |scene| {
-            scene.access.may_set_cell(&cell)?;
-            scene.existing_role(&cell.role)?;
-            Ok(((), vec![scene.put_roles(scene.tenant.rules.roles.with_cell(cell)?)]))
-        })
-        .await
+        self.write(session, move |scene| scene.set_rule(cell)).await
     }
 
     /// Puts every cell back as it was shipped. The tenant's own roles stay, with everything denied.
@@ -63,6 +42,11 @@ impl Hub {
 }
 
 impl Reader {
+    /// Whether the caller's roles and key have the action at all, so that a page can leave out what would be refused.
+    pub fn may(&self, resource: Resource, action: Action) -> bool {
+        self.scene().access.may(resource, action).is_ok()
+    }
+
     /// Every role, with its description.
     pub fn roles(&self) -> Result<Vec<(Role, String)>, Error> {
         let scene = self.scene();
@@ -85,6 +69,39 @@ impl Reader {
 }
 
 impl Scene<'_> {
+    pub(crate) fn set_rule(&self, cell: Cell) -> Decided<()> {
+        self.access.may_set_cell(&cell)?;
+        self.existing_role(&cell.role)?;
+        Ok(((), vec![self.put_roles(self.tenant.rules.roles.with_cell(cell)?)]))
+    }
+
+    pub(crate) fn delete_role(&self, role: Role) -> Decided<()> {
+        self.access.may_delete_role(&role)?;
+        self.existing_role(&role)?;
+        if self
+            .members()
+            .any(|(user, _)| self.membership_of(user).is_ok_and(|it| it.standing.roles.contains(&role)))
+        {
+            return Err(Error::Conflict("some members still hold the role"));
+        }
+        let mut changes = self.erase_permissions_of(&Subject::of(&role));
+        // Or they would give whatever a later role of the same name stands for.
+        let offering = self.tenant.invitations.values().filter(|it| it.standing.roles.contains(&role));
+        changes.extend(offering.map(|it| self.here(TenantChange::EraseInvitation(it.id))));
+        changes.push(self.put_roles(self.tenant.rules.roles.without_role(&role)));
+        Ok(((), changes))
+    }
+
+    /// Creates the role, or changes its description.
+    pub(crate) fn describe_role(&self, role: Role, description: String) -> Decided<()> {
+        self.access.may_create_role()?;
+        check_text("description", Some(&description))?;
+        if role.is_built_in() {
+            return Err(Error::Conflict("a built-in role keeps its description"));
+        }
+        Ok(((), vec![self.put_roles(self.tenant.rules.roles.with_role(role, description)?)]))
+    }
+
     fn existing_role(&self, role: &Role) -> Result<(), Error> {
         if self.tenant.rules.roles.has(role) { Ok(()) } else { Err(Error::not_found("role", role)) }
     }

@@ -36,7 +36,7 @@ pub struct Rules {
 }
 
 /// What a caller wants to do with a twin that exists.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Operation {
     /// Read it by id, or through a relationship.
     Read,
@@ -164,19 +164,23 @@ impl<'a> Access<'a> {
         if self.caller.as_member() == Some(twin.header.owner) {
             return Some(Route::Owner);
         }
+        self.route_by_permission(needed, twin)
+    }
+
+    pub(crate) fn route_by_permission(&self, needed: Right, twin: &Twin) -> Option<Route> {
         let by_id = self.rules.permissions.on_twin(twin.uuid).iter();
         let by_id = by_id.filter(|it| it.right >= needed && self.caller.answers_to(&it.assignee));
         let by_class = self.classes_held(needed).filter(|(_, class)| class.reaches(twin)).map(|(it, _)| it);
         by_id.chain(by_class).next().map(|it| Route::Permission(it.id.clone()))
     }
 
-    fn is_shown(&self, twin: &Twin) -> bool {
+    pub(crate) fn is_shown(&self, twin: &Twin) -> bool {
         let is_in_group = twin.header.group.is_none_or(|group| self.caller.groups().contains(&group));
         twin.header.is_visible && is_in_group && self.caller.is_shown_visible_twins()
     }
 
     /// The twin is known to be shown to the caller, and not to be theirs.
-    fn route_by_visibility(&self, action: Action, twin: &Twin, mask: &Mask) -> Option<Route> {
+    pub(crate) fn route_by_visibility(&self, action: Action, twin: &Twin, mask: &Mask) -> Option<Route> {
         let role_allows = |action| {
             self.roles_allow(Resource::Avatar, action, |standing, condition| match condition {
                 RoleCondition::Allowed => true,

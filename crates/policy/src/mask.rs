@@ -17,9 +17,9 @@ use crate::{Access, Action, Refusal, Route, Selector, Verb};
 #[derive(Debug)]
 pub(crate) struct Ruling {
     /// The first statement whose condition holds. `None` after a fault, which denies the twin.
-    matched: Option<Arc<Statement>>,
+    pub(crate) matched: Option<Arc<Statement>>,
     /// Earlier ones whose condition is unknown. They take away, and give nothing.
-    unsure: Vec<Arc<Statement>>,
+    pub(crate) unsure: Vec<Arc<Statement>>,
     hides_twin: bool,
     conceals: bool,
     /// The twins of a page mostly have the same names, and matching one can take several patterns.
@@ -35,7 +35,7 @@ impl Ruling {
         Arc::new(Self { matched, unsure, hides_twin, conceals, treatments: Mutex::default() })
     }
 
-    fn statements(&self) -> impl Iterator<Item = &Arc<Statement>> {
+    pub(crate) fn statements(&self) -> impl Iterator<Item = &Arc<Statement>> {
         self.matched.iter().chain(&self.unsure)
     }
 
@@ -132,6 +132,11 @@ impl Mask {
         self.attached.iter().chain(self.targeted.iter().map(|(_, ruling)| ruling))
     }
 
+    /// Each ruling with its ACL, given the one that is attached.
+    pub(crate) fn by_acl(&self, attached: Option<AclId>) -> impl Iterator<Item = (AclId, &Arc<Ruling>)> {
+        attached.zip(self.attached.as_ref()).into_iter().chain(self.targeted.iter().map(|(id, it)| (*id, it)))
+    }
+
     fn giver(&self) -> Option<&Statement> {
         self.attached.as_ref()?.matched.as_deref()
     }
@@ -150,6 +155,11 @@ impl Mask {
 
     pub(crate) fn lease(&mut self, leases: Arc<Leases>) {
         self.leases = Some(leases);
+    }
+
+    /// The mask of one ACL alone.
+    pub(crate) fn of(ruling: &Arc<Ruling>) -> Self {
+        Self { attached: Some(Arc::clone(ruling)), ..Self::default() }
     }
 
     /// The mask that shows nothing.

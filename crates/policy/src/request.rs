@@ -53,7 +53,8 @@ impl RequestContext {
         self.members.as_ref()?.get(name)
     }
 
-    pub(crate) fn is_member_name(name: &str) -> bool {
+    /// Whether a context can have a member of this name.
+    pub fn is_member_name(name: &str) -> bool {
         ["position", "localtime", "device"].contains(&name) || name.starts_with("meta_")
     }
 }

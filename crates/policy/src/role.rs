@@ -136,6 +136,8 @@ named! {
         AccessKey = "USER/ACCESSKEY",
         Role = "ACCESSCONTROL/ROLE",
         Policy = "ACCESSCONTROL/POLICY",
+        Decision = "ACCESSCONTROL/DECISION",
+        Audit = "ACCESSCONTROL/AUDIT",
         Aspect = "ASPECT",
         Task = "TASK",
         Label = "LABEL",
@@ -190,7 +192,16 @@ impl Resource {
     pub(crate) fn conditions(self, action: Action) -> &'static [RoleCondition] {
         use RoleCondition::{Actor, Allowed, Domain, Oneself, Owned};
         match (self, action) {
-            (Self::Metrics | Self::Role | Self::Policy | Self::Aspect | Self::Label, _) => &[Allowed],
+            (
+                Self::Metrics
+                | Self::Role
+                | Self::Policy
+                | Self::Decision
+                | Self::Audit
+                | Self::Aspect
+                | Self::Label,
+                _,
+            ) => &[Allowed],
             (Self::User, Action::Create) => &[Allowed, Domain],
             (Self::Avatar, _) => &[Allowed, Domain, Owned, Actor],
             (Self::AvatarMetrics, _) => &[Allowed, Domain, Owned],
@@ -203,7 +214,7 @@ impl Resource {
         use Action::{Create, Delete, Find, List, Read, Revoke, Update};
         match self {
             Self::Avatar => &[Create, Read, Update, Delete, Find],
-            Self::AvatarMetrics | Self::Metrics | Self::UserMetrics => &[Read],
+            Self::AvatarMetrics | Self::Metrics | Self::UserMetrics | Self::Decision | Self::Audit => &[Read],
             Self::Trigger | Self::Policy | Self::Task => &[Create, Read, Update, Delete],
             Self::User => &[Create, Read, Update, Delete, List],
             Self::UserRole => &[Create, Delete],

@@ -1,6 +1,6 @@
 //! The part of the database that stays on disk.
 
-use std::ops::{ControlFlow, RangeInclusive};
+use std::ops::{ControlFlow, Range, RangeInclusive};
 use std::sync::Arc;
 
 use twinward_model::history::{Entry, Series, Stamp, Window};
@@ -9,7 +9,7 @@ use uuid::Uuid;
 
 use crate::Error;
 
-/// Reads history and the outbox. Every call may wait for the disk.
+/// Reads history, the outbox and the audit log. Every call may wait for the disk.
 pub trait Archive: Send + Sync {
     /// The series of a twin, sorted.
     fn series(&self, tenant: &TenantName, twin: &Iri) -> Result<Vec<Series>, Error>;
@@ -22,6 +22,14 @@ pub trait Archive: Send + Sync {
 
     /// The next items in a reaction's queue after the position, each with its own: a few, or all if there are fewer.
     fn queued(&self, reaction: Uuid, after: i64) -> Result<Vec<(i64, Queued)>, Error>;
+
+    /// Up to [`AuditRow::PAGE`] rows of a tenant's audit log, from one end of the range.
+    fn audit(
+        &self,
+        tenant: &TenantName,
+        range: Range<i64>,
+        is_backwards: bool,
+    ) -> Result<Vec<AuditRow>, Error>;
 
     /// What the database finds wrong with its own files and indexes. It reads everything.
     fn damage(&self) -> Result<Vec<String>, Error>;
@@ -115,4 +123,30 @@ pub struct Chain {
     pub depth: u32,
     /// The part of the chain's allowance of events that is not left to what follows from this one.
     pub spent: u32,
+}
+
+/// One entry of an audit log.
+#[derive(Debug, Clone, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub struct AuditRow {
+    /// Its place in the tenant's log.
+    pub sequence: i64,
+    /// JSON text, which is the hub's business.
+    pub body: String,
+    /// What links it to the one before.
+    pub seal: String,
+}
+
+impl AuditRow {
+    /// How many are read at once.
+    pub const PAGE: usize = 500;
+    /// For a copy of all logs. The tenant comes last.
+    pub(crate) const ALL: &str = "SELECT sequence, body, seal, tenant FROM audit ORDER BY tenant, sequence";
+
+    pub(crate) fn page(is_backwards: bool) -> String {
+        let (direction, page) = (if is_backwards { "DESC" } else { "ASC" }, Self::PAGE);
+        format!(
+            "SELECT sequence, body, seal FROM audit WHERE tenant = $1 AND sequence >= $2 AND sequence < $3
+             ORDER BY sequence {direction} LIMIT {page}"
+        )
+    }
 }

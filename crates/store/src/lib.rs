@@ -1,6 +1,6 @@
 //! Durable storage behind one narrow interface: load everything, and commit a list of writes.
 //!
-//! What is too large to load, history and the outbox, is read through an [`Archive`].
+//! What is too large to load, history, the outbox and the audit log, is read through an [`Archive`].
 //!
 //! The store understands twins and their past. Everything else is a [`Record`], whose body is the hub's business.
 
@@ -13,7 +13,7 @@ mod sqlite;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-pub use archive::{Archive, Chain, Cue, Entries, EntryQuery, Event, Queued, Receive};
+pub use archive::{Archive, AuditRow, Chain, Cue, Entries, EntryQuery, Event, Queued, Receive};
 pub use postgres::{Cluster, Postgres, Pulse};
 pub use sqlite::Sqlite;
 use twinward_model::history::Entry;
@@ -21,7 +21,7 @@ use twinward_model::{Iri, TenantName, Timestamp, Twin};
 use uuid::Uuid;
 
 /// The version of the stored format, which is the same in both databases and in a backup.
-pub const FORMAT: usize = 4;
+pub const FORMAT: usize = 5;
 
 /// A database. What has a default here matters only where several nodes share one.
 pub trait Store: Send {
@@ -151,6 +151,10 @@ pub enum Write {
     Dequeue(Uuid, i64),
     /// Takes the events at these positions out of the queue of a reaction.
     Discard(Uuid, Vec<i64>),
+    /// Adds to a tenant's audit log. A row that is there already stays.
+    Audit(TenantName, AuditRow),
+    /// Removes the rows of a tenant's audit log that come before this one.
+    EraseAuditBefore(TenantName, i64),
     /// Tells the other nodes how long a queue now is.
     Backlog(TenantName, Uuid, u64),
 }

@@ -18,7 +18,7 @@ use uuid::Uuid;
 use crate::{Archive, Batches, Error, FORMAT, Position, Record, RecordKey, Revision, Snapshot, Store, Write};
 
 /// The first format that PostgreSQL has had. Each later one adds a migration, and a released one is never edited.
-const FIRST_FORMAT: usize = 4;
+const FIRST_FORMAT: usize = 5;
 const MIGRATIONS: [&str; FORMAT + 1 - FIRST_FORMAT] = [include_str!("postgres/schema.sql")];
 
 /// "TWRD" and the schema, so that deployments in one database do not wait for each other.

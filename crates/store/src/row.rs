@@ -7,7 +7,7 @@ use twinward_model::{Iri, TenantName, Timestamp};
 use uuid::Uuid;
 
 use crate::codec::{self, Name, decode_twin, encode_twin};
-use crate::{Chain, Cue, Error, Event, Queued, Record, RecordKey, Write};
+use crate::{AuditRow, Chain, Cue, Error, Event, Queued, Record, RecordKey, Write};
 
 /// These types are the format of a backup's lines.
 #[derive(Serialize, Deserialize)]
@@ -33,6 +33,10 @@ pub(crate) enum Row {
     Event {
         event: EventRow,
         queues: Vec<Uuid>,
+    },
+    Audit {
+        tenant: TenantName,
+        entry: AuditRow,
     },
     Backlog {
         tenant: TenantName,
@@ -178,7 +182,9 @@ impl Row {
             Write::Backlog(tenant, queue, length) => {
                 Self::Backlog { tenant: tenant.clone(), queue: *queue, length: *length }
             }
-            Write::ReplaceEntry(..)
+            Write::Audit(tenant, entry) => Self::Audit { tenant: tenant.clone(), entry: entry.clone() },
+            Write::EraseAuditBefore(..)
+            | Write::ReplaceEntry(..)
             | Write::EraseEntries(..)
             | Write::EraseEntriesBefore(..)
             | Write::Dequeue(..)
@@ -210,6 +216,7 @@ impl Row {
                     return Err(Error::damaged("outbox", "a cue is not in exactly one queue"));
                 }
             },
+            Self::Audit { tenant, entry } => Write::Audit(tenant, entry),
             Self::Backlog { tenant, queue, length } => Write::Backlog(tenant, queue, length),
         })
     }

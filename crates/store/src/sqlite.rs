@@ -13,7 +13,7 @@ use twinward_model::{TenantName, Timestamp, Twin};
 use self::readers::Readers;
 use crate::codec::{decode_twin, encode_twin, tenant_named};
 use crate::row::EventRow;
-use crate::{Archive, Batches, Error, FORMAT, Position, Record, RecordKey, Snapshot, Store, Write};
+use crate::{Archive, AuditRow, Batches, Error, FORMAT, Position, Record, RecordKey, Snapshot, Store, Write};
 
 /// Applied in order; the format version is how many have been. A released one is never edited.
 const MIGRATIONS: [&str; FORMAT] = [
@@ -21,6 +21,7 @@ const MIGRATIONS: [&str; FORMAT] = [
     include_str!("sqlite/migrations/002_sealed_secrets.sql"),
     include_str!("sqlite/migrations/003_chains.sql"),
     include_str!("sqlite/migrations/004_capabilities.sql"),
+    include_str!("sqlite/migrations/005_audit.sql"),
 ];
 const FILE: &str = "twinward.db";
 /// "TWRD", in the database's header.
@@ -203,12 +204,25 @@ fn apply(connection: &Connection, write: &Write) -> Result<(), Error> {
             outbox::enqueue(connection, EventRow::of_event(event)?, reactions)
         }
         Write::Cue(cue, reaction) => outbox::enqueue(connection, EventRow::of_cue(cue), &[*reaction]),
+        Write::Audit(tenant, AuditRow { sequence, body, seal }) => {
+            let sql = "INSERT INTO audit VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING";
+            execute(connection, sql, (tenant.as_str(), sequence, body, seal))
+        }
+        Write::EraseAuditBefore(tenant, first) => execute(
+            connection,
+            "DELETE FROM audit WHERE tenant = ? AND sequence < ?",
+            (tenant.as_str(), first),
+        ),
         Write::Backlog(..) => Ok(()),
         Write::Dequeue(reaction, last) => outbox::remove(connection, *reaction, 0..=*last),
         Write::Discard(reaction, events) => {
             events.iter().try_for_each(|event| outbox::remove(connection, *reaction, *event..=*event))
         }
     }
+}
+
+fn audit_row(row: &rusqlite::Row<'_>) -> rusqlite::Result<AuditRow> {
+    Ok(AuditRow { sequence: row.get(0)?, body: row.get(1)?, seal: row.get(2)? })
 }
 
 fn execute(connection: &Connection, sql: &str, parameters: impl rusqlite::Params) -> Result<(), Error> {

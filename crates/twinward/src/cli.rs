@@ -42,6 +42,12 @@ pub(crate) enum Command {
     },
     /// Check the data, and exit with 1 if a fault remains. With --data, stop the server first
     Check(Check),
+    /// Keep a tenant's rules in a file, and test them
+    #[command(subcommand)]
+    Policy(Box<Policy>),
+    /// Work with the audit log
+    #[command(subcommand)]
+    Audit(Audit),
     /// Add or delete a device or a sensor on a running server
     #[command(subcommand)]
     Device(Box<Device>),
@@ -109,6 +115,36 @@ pub(crate) struct Check {
     pub(crate) fix: bool,
     #[command(flatten)]
     pub(crate) storage: Storage,
+}
+
+#[derive(Debug, Subcommand)]
+pub(crate) enum Policy {
+    /// Print the rules of a running server as YAML
+    Export(Connection),
+    /// Show what applying a file would change, and who would gain and lose what
+    Plan(PolicyFile),
+    /// Make the rules what a file says: all of that, or nothing
+    Apply(PolicyFile),
+    /// Check the answers that files expect, with no server
+    Test {
+        /// YAML with users, twins, rules and `expect`
+        #[arg(required = true, value_name = "FILE")]
+        files: Vec<PathBuf>,
+    },
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct PolicyFile {
+    /// The rules, in YAML
+    pub(crate) file: PathBuf,
+    #[command(flatten)]
+    pub(crate) connection: Connection,
+}
+
+#[derive(Debug, Subcommand)]
+pub(crate) enum Audit {
+    /// Check that no entry has been altered or removed, and exit with 1 if one has. With --data, stop the server first
+    Verify(Storage),
 }
 
 #[derive(Debug, Subcommand)]
@@ -248,6 +284,12 @@ pub(crate) struct Serve {
     /// Changes that may wait for one receiver; further ones are dropped, and counted on its subscription
     #[arg(long, env = "TWINWARD_BACKLOG_LIMIT", default_value_t = Settings::default().backlog_limit, value_parser = clap::value_parser!(u64).range(1..), value_name = "COUNT")]
     pub(crate) backlog_limit: u64,
+    /// How long an entry of the audit log is kept
+    #[arg(long, env = "TWINWARD_AUDIT_RETENTION", default_value = "90d", value_parser = duration, value_name = "TIME")]
+    pub(crate) audit_retention: Duration,
+    /// Put successful reads in the audit log too
+    #[arg(long, env = "TWINWARD_AUDIT_READS", value_parser = BoolishValueParser::new())]
+    pub(crate) audit_reads: bool,
     /// The least severe events to log: error, warn, info or debug; info logs every request
     #[arg(long, env = "TWINWARD_LOG_LEVEL", default_value = "info", value_name = "LEVEL")]
     pub(crate) log_level: tracing::Level,

@@ -1,14 +1,17 @@
 //! The `twinward` command: the server with its APIs, a client that imports files, and the tools of an operator.
 
+mod authzen;
 mod avatars;
 mod cli;
 mod commands;
+mod console;
 mod delegation;
 mod demo;
 mod http;
 mod identity;
 mod igor;
 mod import;
+mod insight;
 mod management;
 mod metrics;
 mod ngsi_ld;
@@ -35,6 +38,8 @@ fn main() -> ExitCode {
         Command::Restore(options) => commands::backup::restore(&options),
         Command::Completions { shell } => commands::print_completions(shell),
         Command::Check(options) => commands::check::run(&options),
+        Command::Policy(command) => commands::policy::run(&command),
+        Command::Audit(cli::Audit::Verify(storage)) => commands::audit::verify(&storage),
         Command::Device(command) => commands::device::run(&command),
         Command::Federation(command) => commands::federation::run(&command),
     });

@@ -87,6 +87,9 @@ async fn serve(options: &Serve, folder: &Path) -> anyhow::Result<()> {
         }
     }
     background.abort();
+    if let Err(error) = hub.flush_audit(true).await {
+        tracing::error!(%error, "the last entries of the audit log were not written");
+    }
     hub.leave().await;
     tracing::info!("stopped");
     Ok(())
@@ -101,6 +104,8 @@ async fn open(options: &Serve, folder: &Path, url: &str) -> anyhow::Result<Hub> 
         history_retention: options.history_retention,
         history_limit: options.history_limit as usize,
         backlog_limit: options.backlog_limit,
+        audit_retention: options.audit_retention,
+        audit_reads: options.audit_reads,
         tenant_idle: options.tenant_idle.unwrap_or(Settings::default().tenant_idle),
         log_retention: options.log_retention.unwrap_or(Settings::default().log_retention),
     };

@@ -1,9 +1,9 @@
-//! A class of twins as JSON: the `types` and `scopes` of a target.
+//! The targets of permissions and ACLs, and the rights on them, as JSON.
 
 use twinward_model::context::Context;
 use twinward_model::json::{self, Json, Object};
-use twinward_model::{Invalid, limits, quote};
-use twinward_policy::{Class, TargetScope};
+use twinward_model::{Invalid, Iri, limits, quote};
+use twinward_policy::{Class, Right, Target, TargetScope};
 
 /// The class that the object's `types` and `scopes` describe, if it has either.
 pub(crate) fn read_class(object: &Object, context: &Context) -> Result<Option<Class>, Invalid> {
@@ -50,4 +50,25 @@ pub(crate) fn show_class(class: &Class, context: &Context) -> Object {
     let scopes =
         class.scopes.iter().map(|scopes| ("scopes", scopes.iter().map(TargetScope::as_str).collect()));
     types.chain(scopes).map(|(name, list)| (name.to_owned(), list)).collect()
+}
+
+pub(crate) fn read_right(text: &str) -> Result<Right, Invalid> {
+    let known = Right::ALL.iter().copied().find(|right| right.name() == text);
+    known.ok_or_else(|| Invalid::new(format!("{} is not one of read, write, admin, own", quote(text))))
+}
+
+pub(crate) fn read_target(object: &Object, context: &Context) -> Result<Target, Invalid> {
+    match (object.get("id").filter(|id| !id.is_null()), read_class(object, context)?) {
+        (Some(id), None) => {
+            json::text(id).and_then(Iri::parse).map(Target::Twin).map_err(|fault| fault.at("id"))
+        }
+        (None, Some(class)) => Ok(Target::Class(class)),
+        _ => Err(Invalid::new("needs either an id, or types, scopes or both")),
+    }
+}
+
+/// The target of an ACL.
+pub(crate) fn read_governed(target: &Object, context: &Context) -> Result<Class, Invalid> {
+    let class = read_class(target, context)?.filter(|_| !target.contains_key("id"));
+    class.ok_or_else(|| Invalid::new("needs types, scopes or both; attach the ACL to govern one twin"))
 }

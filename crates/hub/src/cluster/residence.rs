@@ -131,6 +131,7 @@ impl Hub {
 
     /// A reader that can also list and find what other tenants share with the caller.
     pub async fn reader_with_hosts(&self, session: &Session) -> Result<Reader, Error> {
+        session.refuse_viewer()?;
         let guests =
             session.user().map(Guest::User).into_iter().chain([Guest::Tenant(session.tenant().clone())]);
         let are_resident = self.load_hosts(guests.collect()).await?;

@@ -155,6 +155,12 @@ impl Keys {
         self.user_id(&format!("{federator} {peer} {user}"))
     }
 
+    /// What only this deployment can compute from a text of its audit log.
+    pub(crate) fn audit_seal(&self, text: &str) -> String {
+        let own_key = hmac::Key::new(hmac::HMAC_SHA256, hmac::sign(&self.key_ids, b"audit").as_ref());
+        BASE64.encode(hmac::sign(&own_key, text.as_bytes()))
+    }
+
     /// A new `jti`. It proves its own owner and expiry, so that a key can be revoked by its id alone.
     pub(super) fn new_key_id(&self, owner: UserId, expiry: i64) -> Result<String, Error> {
         let facts = [&owner.0.into_bytes()[..], &expiry.to_be_bytes(), &random_bytes::<8>()?].concat();
@@ -162,7 +168,7 @@ impl Keys {
     }
 
     /// The owner and expiry of the key with this `jti`, if this server issued it.
-    pub(super) fn read_key_id(&self, id: &str) -> Option<(UserId, Timestamp)> {
+    pub(crate) fn read_key_id(&self, id: &str) -> Option<(UserId, Timestamp)> {
         let bytes = BASE64.decode(id).ok()?;
         let (facts, presented) = bytes.split_last_chunk::<TAG_BYTES>()?;
         aws_lc_rs::constant_time::verify_slices_are_equal(presented, &tag(&self.key_ids, facts)).ok()?;

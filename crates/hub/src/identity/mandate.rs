@@ -41,6 +41,12 @@ impl Mandate {
         Ok(Self { provider: Some(provider.id), ..Self::of_password(user, &provider.tenant)? })
     }
 
+    /// The user as they are when they sign in: by password, or else through their provider in the tenant.
+    pub(crate) fn of_user(user: &User, state: &State, tenant: &TenantName) -> Result<Self, Error> {
+        let provider = user.links_in(state, tenant).next().filter(|_| user.password_hash.is_none());
+        Ok(Self { provider: provider.map(|(id, _)| *id), ..Self::of_password(user, tenant)? })
+    }
+
     pub(super) fn of_key(key: &Claims) -> Self {
         Self {
             user: key.sub,

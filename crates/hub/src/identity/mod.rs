@@ -72,6 +72,29 @@ impl Hub {
         tenant: Option<TenantName>,
         address: IpAddr,
     ) -> Result<Session, Error> {
+        let login = if let Credential::Password(login, _) = &credential { Some(login.clone()) } else { None };
+        let is_presented = !matches!(credential, Credential::Anonymous);
+        match self.session_of(credential, tenant.clone(), address).await {
+            Ok(session) => {
+                if session.is_first_hand() {
+                    self.audit_sign_in(&session, address);
+                }
+                self.await_resident(session.tenant()).await.map(|()| session)
+            }
+            Err(error @ (Error::Unauthenticated(_) | Error::Throttled { .. })) if is_presented => {
+                self.audit_failed_sign_in(login.as_deref(), tenant, address, &error);
+                Err(error)
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    async fn session_of(
+        &self,
+        credential: Credential,
+        tenant: Option<TenantName>,
+        address: IpAddr,
+    ) -> Result<Session, Error> {
         let session = match credential {
             Credential::Anonymous => {
                 let session = Session::anonymous(tenant.unwrap_or(TenantName::DEFAULT));
@@ -86,7 +109,6 @@ impl Hub {
             Credential::Bearer(token) => self.bearer_session(&token, tenant).await?,
         };
         session.caller(&self.current.load(), clock::now())?;
-        self.await_resident(session.tenant()).await?;
         Ok(session)
     }
 

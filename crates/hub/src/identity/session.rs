@@ -1,7 +1,7 @@
 use std::sync::Arc;
 
 use twinward_model::{TenantName, Timestamp, UserId};
-use twinward_policy::{Caller, CapabilityId, Giver, Refusal, RequestContext};
+use twinward_policy::{Access, Caller, CapabilityId, Giver, Refusal, RequestContext};
 use twinward_store::Chain;
 use uuid::Uuid;
 
@@ -13,6 +13,8 @@ use crate::federation::Foreigner;
 use crate::providers::Identity;
 use crate::state::State;
 use crate::users::User;
+
+const READS_ONLY: Refusal = Refusal::Fixed("viewing as someone else only reads this tenant's data");
 
 /// A credential that was found genuine, and the tenant that it addresses.
 ///
@@ -36,6 +38,8 @@ enum Holder {
     Token(CapabilityId),
     /// With the reactions that led to this run.
     Action(Uuid, Chain),
+    /// An ADMIN, and the one whose view they take.
+    Viewer(Arc<Session>, Arc<Session>),
 }
 
 #[derive(Debug, Clone)]
@@ -102,6 +106,25 @@ impl Session {
         Self::new(Holder::Action(key, chain), tenant)
     }
 
+    /// What this session would read if it were `other`, for as long as it is an ADMIN's.
+    pub(crate) fn viewing_as(&self, other: Self) -> Self {
+        Self { holder: Holder::Viewer(Arc::new(self.clone()), Arc::new(other)), ..self.clone() }
+    }
+
+    /// The session of whoever sent the request.
+    pub(crate) fn sender(&self) -> &Self {
+        if let Holder::Viewer(admin, _) = &self.holder { admin } else { self }
+    }
+
+    pub(crate) fn refuse_viewer(&self) -> Result<(), Error> {
+        if let Holder::Viewer(..) = self.holder { Err(READS_ONLY.into()) } else { Ok(()) }
+    }
+
+    /// Whether it came with a password or a provider's token, and not with something that this server issued.
+    pub(super) fn is_first_hand(&self) -> bool {
+        matches!(self.holder, Holder::User(_, Proof::Lasting | Proof::Token(_)))
+    }
+
     pub(crate) fn chain(&self) -> Chain {
         if let Holder::Action(_, chain) = self.holder { chain } else { Chain::default() }
     }
@@ -138,6 +161,7 @@ impl Session {
             Holder::User(mandate, _) => Some(mandate.user),
             Holder::Foreigner(foreigner) => Some(foreigner.id),
             Holder::Service(id) => Some(UserId(*id)),
+            Holder::Viewer(admin, _) => admin.user(),
         }
     }
 
@@ -155,6 +179,7 @@ impl Session {
             Holder::Foreigner(_) | Holder::Service(_) | Holder::Action(..) => {
                 Err(Refusal::Reserved("a user of this deployment").into())
             }
+            Holder::Viewer(..) => Err(READS_ONLY.into()),
             Holder::Anonymous => Err(Error::Unauthenticated(
                 "send a login and password (Authorization: Basic) or an access key (Authorization: Bearer)",
             )),
@@ -173,6 +198,10 @@ impl Session {
     pub(crate) fn caller(&self, state: &State, now: Timestamp) -> Result<Caller, Error> {
         let caller = match &self.holder {
             Holder::Anonymous => state.tenant(&self.tenant).map(|_| Caller::anonymous()),
+            Holder::Viewer(admin, other) => {
+                Access::new(&state.tenant(&self.tenant)?.rules, &admin.caller(state, now)?).may_govern()?;
+                other.caller(state, now)
+            }
             Holder::Foreigner(foreigner) => foreigner.caller(state, &self.tenant, now),
             Holder::Service(id) => {
                 let subscription = state.tenant(&self.tenant)?.teams.subscriptions.get(id).ok_or(REVOKED)?;

@@ -10,6 +10,7 @@ use twinward_policy::{Operation, Permission, Refusal, Right, Subject, Target, Ve
 
 use crate::reader::Scene;
 use crate::state::{Change, TenantChange};
+use crate::writer::Decided;
 use crate::{Error, Hub, Reader, Session};
 
 /// The members of a permission to replace.
@@ -62,28 +63,12 @@ impl Hub {
         id: Iri,
         change: PermissionChange,
     ) -> Result<(), Error> {
-        self.write(session, move |scene| {
-            let old = scene.administered_permission(&id)?;
-            let new = scene.new_permission(
-                Some(id),
-                change.target.unwrap_or_else(|| old.target.clone()),
-                change.assignee.unwrap_or_else(|| old.assignee.clone()),
-                change.right.unwrap_or(old.right),
-            )?;
-            scene.check_permission(&new)?;
-            let new = Permission { created_at: old.created_at, ..new };
-            Ok(((), vec![scene.here(TenantChange::PutPermission(Arc::new(new)))]))
-        })
-        .await
+        self.write(session, move |scene| scene.change_permission(id, change)).await
     }
 
     /// Takes a permission back.
     pub async fn delete_permission(&self, session: &Session, id: Iri) -> Result<(), Error> {
-        self.write(session, move |scene| {
-            scene.administered_permission(&id)?;
-            Ok(((), vec![scene.here(TenantChange::ErasePermission(id))]))
-        })
-        .await
+        self.write(session, move |scene| scene.delete_permission(id)).await
     }
 }
 
@@ -97,6 +82,24 @@ impl Reader {
 }
 
 impl Scene<'_> {
+    pub(crate) fn change_permission(&self, id: Iri, change: PermissionChange) -> Decided<()> {
+        let old = self.administered_permission(&id)?;
+        let new = self.new_permission(
+            Some(id),
+            change.target.unwrap_or_else(|| old.target.clone()),
+            change.assignee.unwrap_or_else(|| old.assignee.clone()),
+            change.right.unwrap_or(old.right),
+        )?;
+        self.check_permission(&new)?;
+        let new = Permission { created_at: old.created_at, ..new };
+        Ok(((), vec![self.here(TenantChange::PutPermission(Arc::new(new)))]))
+    }
+
+    pub(crate) fn delete_permission(&self, id: Iri) -> Decided<()> {
+        self.administered_permission(&id)?;
+        Ok(((), vec![self.here(TenantChange::ErasePermission(id))]))
+    }
+
     pub(crate) fn new_permission(
         &self,
         id: Option<Iri>,
@@ -122,7 +125,7 @@ impl Scene<'_> {
         theirs.map(|permission| self.here(TenantChange::ErasePermission(permission.id.clone()))).collect()
     }
 
-    fn check_permission(&self, permission: &Permission) -> Result<(), Error> {
+    pub(crate) fn check_permission(&self, permission: &Permission) -> Result<(), Error> {
         self.decide_target(Operation::Share, &permission.target)?;
         permission.check()?;
         match &permission.target {

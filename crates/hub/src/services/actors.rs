@@ -13,6 +13,7 @@ use super::{TypeDefinition, check_name, check_room};
 use crate::reader::Scene;
 use crate::state::{Change, State, TeamChange, TenantChange};
 use crate::users::{User, check_actors};
+use crate::writer::Decided;
 use crate::{Error, Hub, Invitation, Page, Paging, Reader, Session};
 
 /// An actor that was defined in the tenant.
@@ -45,13 +46,7 @@ impl Hub {
         name: String,
         policies: Vec<ActorPolicy>,
     ) -> Result<ActorId, Error> {
-        self.write(session, move |scene| {
-            let (maker, id) = (scene.access.may_create_activities()?, ActorId(Uuid::new_v4()));
-            check_room(scene.tenant.teams.actors.len(), "actors of its own")?;
-            let actor = scene.compile_actor(id, name, policies)?;
-            Ok((id, vec![scene.in_teams(OwnActor { maker, actor }.put())]))
-        })
-        .await
+        self.write(session, move |scene| scene.add_actor(ActorId(Uuid::new_v4()), name, policies)).await
     }
 
     /// Replaces what an actor allows. A service that has it is as it was until it is published again.
@@ -62,33 +57,12 @@ impl Hub {
         name: String,
         policies: Vec<ActorPolicy>,
     ) -> Result<(), Error> {
-        self.write(session, move |scene| {
-            let (old, mut actor) = (scene.own_actor(id)?, scene.compile_actor(id, name, policies)?);
-            if !scene.may_widen_actor(old) {
-                if !(Actor { observations: Vec::new(), ..Actor::clone(&actor) }).is_within(&old.actor) {
-                    return Err(
-                        Refusal::Wider("only an ADMIN widens an actor that has been handed out").into()
-                    );
-                }
-                actor = Arc::new(actor.within(&old.actor));
-            }
-            Ok(((), vec![scene.in_teams(OwnActor { maker: old.maker, actor }.put())]))
-        })
-        .await
+        self.write(session, move |scene| scene.replace_actor(id, name, policies)).await
     }
 
     /// Deletes an actor that no activity bundles, and takes it from all who hold it.
     pub async fn delete_actor(&self, session: &Session, id: ActorId) -> Result<(), Error> {
-        self.write(session, move |scene| {
-            scene.own_actor(id)?;
-            if scene.tenant.teams.activities.values().any(|activity| activity.text.actors.contains(&id)) {
-                return Err(Error::Conflict("an activity still bundles the actor"));
-            }
-            let mut changes = scene.state.taking_actors(&[(scene.tenant_name(), [id].into())]);
-            changes.push(scene.in_teams(TeamChange::Actor(id, None)));
-            Ok(((), changes))
-        })
-        .await
+        self.write(session, move |scene| scene.delete_actor(id)).await
     }
 
     /// Makes these the member's actors.
@@ -98,17 +72,7 @@ impl Hub {
         id: UserId,
         actors: BTreeSet<ActorId>,
     ) -> Result<(), Error> {
-        self.write(session, move |scene| {
-            scene.access.may_hand_out_actors()?;
-            let (user, _) =
-                scene.member_if(id, |_, member| Ok(scene.access.may_set_actors(member, &actors)?))?;
-            check_actors(&actors, scene.tenant)?;
-            let (mut user, mut membership) = (User::clone(user), scene.membership_of(user)?.clone());
-            membership.standing.actors = actors;
-            user.memberships.insert(scene.tenant_name().clone(), membership);
-            Ok(((), vec![user.put()]))
-        })
-        .await
+        self.write(session, move |scene| scene.set_actors(id, actors)).await
     }
 }
 
@@ -131,6 +95,49 @@ impl Reader {
 }
 
 impl<'a> Scene<'a> {
+    pub(crate) fn add_actor(
+        &self,
+        id: ActorId,
+        name: String,
+        policies: Vec<ActorPolicy>,
+    ) -> Decided<ActorId> {
+        let maker = self.access.may_create_activities()?;
+        check_room(self.tenant.teams.actors.len(), "actors of its own")?;
+        let actor = self.compile_actor(id, name, policies)?;
+        Ok((id, vec![self.in_teams(OwnActor { maker, actor }.put())]))
+    }
+
+    pub(crate) fn set_actors(&self, id: UserId, actors: BTreeSet<ActorId>) -> Decided<()> {
+        self.access.may_hand_out_actors()?;
+        let (user, _) = self.member_if(id, |_, member| Ok(self.access.may_set_actors(member, &actors)?))?;
+        check_actors(&actors, self.tenant)?;
+        let (mut user, mut membership) = (User::clone(user), self.membership_of(user)?.clone());
+        membership.standing.actors = actors;
+        user.memberships.insert(self.tenant_name().clone(), membership);
+        Ok(((), vec![user.put()]))
+    }
+
+    pub(crate) fn delete_actor(&self, id: ActorId) -> Decided<()> {
+        self.own_actor(id)?;
+        if self.tenant.teams.activities.values().any(|activity| activity.text.actors.contains(&id)) {
+            return Err(Error::Conflict("an activity still bundles the actor"));
+        }
+        let mut changes = self.state.taking_actors(&[(self.tenant_name(), [id].into())]);
+        changes.push(self.in_teams(TeamChange::Actor(id, None)));
+        Ok(((), changes))
+    }
+
+    pub(crate) fn replace_actor(&self, id: ActorId, name: String, policies: Vec<ActorPolicy>) -> Decided<()> {
+        let (old, mut actor) = (self.own_actor(id)?, self.compile_actor(id, name, policies)?);
+        if !self.may_widen_actor(old) {
+            if !(Actor { observations: Vec::new(), ..Actor::clone(&actor) }).is_within(&old.actor) {
+                return Err(Refusal::Wider("only an ADMIN widens an actor that has been handed out").into());
+            }
+            actor = Arc::new(actor.within(&old.actor));
+        }
+        Ok(((), vec![self.in_teams(OwnActor { maker: old.maker, actor }.put())]))
+    }
+
     pub(super) fn own_actor(&self, id: ActorId) -> Result<&'a Arc<OwnActor>, Error> {
         self.own_creation(
             self.tenant.teams.actors.get(&id).map(|it| (it, it.maker)),

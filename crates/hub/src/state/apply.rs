@@ -86,6 +86,7 @@ impl State {
                 _,
                 TenantChange::Enqueue(..)
                 | TenantChange::Backlog(..)
+                | TenantChange::AuditHead(_)
                 | TenantChange::Cue(..)
                 | TenantChange::Tree(
                     TreeChange::Section(..) | TreeChange::PutEntry(..) | TreeChange::EraseEntry(_),
@@ -150,6 +151,7 @@ impl Tenant {
                 self.is_resident = twins.is_some();
                 self.twins = twins.unwrap_or_default().under(&self.twins.aspects, &self.rules.permissions);
             }
+            TenantChange::AuditHead(head) => self.audit = Some(head),
             TenantChange::Lease(lease) => self.lease = lease,
             TenantChange::Backlog(key, length) if self.reactions.has_queue(key) => {
                 self.reactions.progress.entry(key).or_default().backlog = length;

@@ -10,6 +10,7 @@ use uuid::Uuid;
 
 use super::teams::{TeamChange, body};
 use super::{TreeChange, Twins};
+use crate::audit::Head;
 use crate::cluster::Lease;
 use crate::contexts::StoredContext;
 use crate::federation::Federation;
@@ -64,6 +65,7 @@ pub(super) mod kind {
     pub(in crate::state) const DEVICE: &str = "device";
     pub(in crate::state) const AUTHORITY: &str = "authority";
     pub(in crate::state) const CERTIFICATE: &str = "certificate";
+    pub(in crate::state) const AUDIT_HEAD: &str = "audit-head";
     pub(in crate::state) const LEASE: &str = "lease";
 }
 
@@ -78,7 +80,7 @@ pub(crate) fn is_lease(key: &RecordKey) -> bool {
 }
 
 /// A change that has been decided on. Applying it cannot fail.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) enum Change {
     PutKeys(Arc<Keys>),
     PutFederation(Arc<Federation>),
@@ -101,7 +103,7 @@ pub(crate) enum Change {
     In(TenantName, TenantChange),
 }
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) enum TenantChange {
     PutTwin(Arc<Twin>),
     EraseTwin(Iri),
@@ -142,6 +144,7 @@ pub(crate) enum TenantChange {
     /// Brings the tenant's twins into this node's memory, or with `None` drops them.
     Reside(Option<Box<Twins>>),
     Lease(Option<Lease>),
+    AuditHead(Arc<Head>),
     /// Another node has changed the length of a queue.
     Backlog(Uuid, u64),
 }
@@ -225,6 +228,7 @@ impl Change {
                 | TenantChange::Backlog(..) => {
                     return Ok(None);
                 }
+                TenantChange::AuditHead(head) => put(key(kind::AUDIT_HEAD, &""), head)?,
                 TenantChange::Lease(lease) => set(key(kind::LEASE, &""), body(lease)?),
                 TenantChange::Tree(change) => {
                     change.record().map(|(kind, id, body)| set(key(kind, &id), body))?

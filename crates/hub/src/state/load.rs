@@ -98,6 +98,7 @@ fn decode(Record { key, body }: &Record) -> Result<Change, Box<dyn std::error::E
         (None, kind::USER) => Change::PutUser(from_str(body)?),
         (None, kind::RETIRED_ID) => Change::RetireId(key.id.parse()?),
         (None, kind::REVOCATION) => Change::Revoke { key: key.id.clone(), until: from_str(body)? },
+        (Some(tenant), kind::AUDIT_HEAD) => Change::In(tenant, TenantChange::AuditHead(from_str(body)?)),
         (Some(tenant), kind::LEASE) => Change::In(tenant, TenantChange::Lease(from_str(body)?)),
         (Some(tenant), kind::GROUP) => Change::In(tenant, TenantChange::PutGroup(from_str(body)?)),
         (Some(tenant), kind::PERMISSION) => Change::In(tenant, TenantChange::PutPermission(from_str(body)?)),

@@ -34,6 +34,7 @@ use twinward_policy::Rules;
 use twinward_store::Position;
 use uuid::Uuid;
 
+use crate::audit::Head;
 use crate::capabilities::SharedKey;
 use crate::cluster::Lease;
 use crate::contexts::StoredContext;
@@ -97,6 +98,7 @@ pub(crate) struct Tenant {
     pub(crate) shared_keys: OrdMap<Party, Arc<SharedKey>>,
     pub(crate) devices: Devices,
     pub(crate) lease: Option<Lease>,
+    pub(crate) audit: Option<Arc<Head>>,
     is_resident: bool,
     group_members: OrdSet<(UserId, GroupId)>,
 }

@@ -14,7 +14,7 @@ use crate::services::OwnActor;
 use crate::{Activity, ServiceSubscription, Simulation, Topic};
 
 /// Sets what has the id, or with `None` erases it.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) enum TeamChange {
     Actor(ActorId, Option<Arc<OwnActor>>),
     Topic(Uuid, Option<Arc<Topic>>),

@@ -16,7 +16,7 @@ use crate::devices::{Authority, DeviceCertificate};
 use crate::{Device, Party, Plugin};
 
 /// Sets what has the id, or with `None` erases it.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) enum TreeChange {
     Capability(CapabilityId, Option<Arc<Capability>>),
     /// Revokes a standard capability, for good.

@@ -7,6 +7,7 @@ use twinward_policy::{Action, Member, Refusal, Resource, Role, Standing};
 
 use super::{Profile, User, check_domain_count, check_standing};
 use crate::reader::Scene;
+use crate::writer::Decided;
 use crate::{Error, Hub, Session};
 
 /// What to change of a member, all or nothing. `None` leaves a field as it is.
@@ -44,25 +45,7 @@ pub enum RoleChange {
 impl Hub {
     /// Changes a member of the tenant addressed.
     pub async fn change_user(&self, session: &Session, id: UserId, change: UserChange) -> Result<(), Error> {
-        self.write(session, move |scene| {
-            // Refused alike for every id, before anything is looked up.
-            change
-                .doors()
-                .into_iter()
-                .try_for_each(|(resource, action)| scene.access.may(resource, action))?;
-            let mut changed = None;
-            let (old, _) = scene.member_if(id, |user, member| {
-                changed = Some(scene.changed_user(user, member, &change)?);
-                Ok(())
-            })?;
-            let changes = changed.map(|user| match user.is_operator == old.is_operator {
-                true => vec![user.put()],
-                // An ADMIN's key must not grow into an operator's.
-                false => scene.state.signing_out(&user, None, scene.now),
-            });
-            Ok(((), changes.unwrap_or_default()))
-        })
-        .await
+        self.write(session, move |scene| scene.change_user(id, change)).await
     }
 }
 
@@ -107,6 +90,22 @@ impl UserChange {
 }
 
 impl Scene<'_> {
+    pub(crate) fn change_user(&self, id: UserId, change: UserChange) -> Decided<()> {
+        // Refused alike for every id, before anything is looked up.
+        change.doors().into_iter().try_for_each(|(resource, action)| self.access.may(resource, action))?;
+        let mut changed = None;
+        let (old, _) = self.member_if(id, |user, member| {
+            changed = Some(self.changed_user(user, member, &change)?);
+            Ok(())
+        })?;
+        let changes = changed.map(|user| match user.is_operator == old.is_operator {
+            true => vec![user.put()],
+            // An ADMIN's key must not grow into an operator's.
+            false => self.state.signing_out(&user, None, self.now),
+        });
+        Ok(((), changes.unwrap_or_default()))
+    }
+
     fn changed_user(&self, old: &User, member: &Member, change: &UserChange) -> Result<User, Error> {
         if change.is_update() {
             self.access.may_on_member(Resource::User, Action::Update, member)?;

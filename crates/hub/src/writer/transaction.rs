@@ -1,6 +1,6 @@
-//! Applies decided changes, with what follows from them: history, and the events that reactions wait for.
+//! Applies decided changes, with what follows from them: history, the audit log, and the events that reactions wait for.
 //!
-//! Every write of every API passes here, so none can change a twin and forget either.
+//! Every write of every API passes here, so none can change a twin and forget any of them.
 
 use std::collections::BTreeSet;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -15,7 +15,7 @@ use super::Decided;
 use crate::background::Wake;
 use crate::reactions::{self, Feed};
 use crate::state::{self, Change, State, TenantChange};
-use crate::{Error, Settings, actions, clock};
+use crate::{Error, Session, Settings, actions, audit, clock};
 
 /// What the jobs of one group have done so far.
 pub(crate) struct Transaction<'a> {
@@ -58,8 +58,19 @@ impl<'a> Transaction<'a> {
         chain: Chain,
         decide: impl FnOnce(&State, Timestamp) -> Decided<T>,
     ) -> Result<T, Error> {
+        self.step_by(None, chain, decide)
+    }
+
+    /// The same with the session that the audit log names for it.
+    pub(crate) fn step_by<T>(
+        &mut self,
+        author: Option<&Session>,
+        chain: Chain,
+        decide: impl FnOnce(&State, Timestamp) -> Decided<T>,
+    ) -> Result<T, Error> {
         let now = clock::now().max(Timestamp(self.state().latest.0.saturating_add(1)));
         let (answer, mut changes) = contained(|| decide(self.state(), now))??;
+        changes.extend(audit::of_changes(self.state(), author, &changes, now)?);
         changes.iter_mut().for_each(|change| change.compact(self.names));
         let events: Vec<_> = changes.iter().filter_map(|change| self.event(change, now, chain)).collect();
         self.apply(changes)?;

@@ -16,8 +16,11 @@ const STATEMENTS: usize = 256;
 const RULES: usize = 512;
 
 pub(super) fn statements(json: &Json, names: &mut Expander<'_>) -> Result<Vec<Arc<Statement>>, Invalid> {
+    let mut numbers = 1..;
     check_size(json)
-        .and_then(|()| items(json, |json| statement(json, names).map(Arc::new)))
+        .and_then(|()| {
+            items(json, |json| statement(json, numbers.next().unwrap_or_default(), names).map(Arc::new))
+        })
         .map_err(|fault| fault.at("statements"))
 }
 
@@ -59,7 +62,7 @@ fn member<T>(
     object.get(name).ok_or_else(|| Invalid::new("is missing")).and_then(parse).map_err(|fault| fault.at(name))
 }
 
-fn statement(json: &Json, names: &mut Expander<'_>) -> Result<Statement, Invalid> {
+fn statement(json: &Json, number: usize, names: &mut Expander<'_>) -> Result<Statement, Invalid> {
     let object = members(json, &["condition", "rules", "desc"])?;
     let condition = member(object, "condition", |json| expression::compile(json, names))?;
     let rules = member(object, "rules", |json| items(json, |json| rules(json, names)))?.concat();
@@ -68,7 +71,7 @@ fn statement(json: &Json, names: &mut Expander<'_>) -> Result<Statement, Invalid
             Invalid::new(format!("name more than {RULES} pairs of an action and a resource")).at("rules")
         );
     }
-    Ok(Statement { condition, rules })
+    Ok(Statement { number, condition, rules })
 }
 
 fn rules(json: &Json, names: &mut Expander<'_>) -> Result<Vec<Rule>, Invalid> {
@@ -86,10 +89,11 @@ fn rules(json: &Json, names: &mut Expander<'_>) -> Result<Vec<Rule>, Invalid> {
     let mut verbs = member(object, "action", |json| json::texts(json, verb))?;
     verbs.sort_by_key(|verb| *verb as u8);
     verbs.dedup();
-    let resources =
-        member(object, "resources", |json| json::texts(json, |text| element(text, effect, names)))?;
+    let resources = member(object, "resources", |json| {
+        json::texts(json, |text| Ok((element(text, effect, names)?, arcstr::ArcStr::from(text))))
+    })?;
     let mut rules = Vec::new();
-    for resource in resources {
+    for (resource, written) in resources {
         let is_about_twin = matches!(resource, Element::Twin | Element::Id);
         let is_relation = matches!(resource, Element::Attribute { is_relation: true, .. });
         if matches!(effect, Effect::Blur(_)) && (verbs != [Verb::Read] || is_about_twin || is_relation) {
@@ -100,7 +104,12 @@ fn rules(json: &Json, names: &mut Expander<'_>) -> Result<Vec<Rule>, Invalid> {
                 Invalid::new("Delete applies to \".\"; deleting an attribute is an Update").at("action")
             );
         }
-        rules.extend(verbs.iter().map(|verb| Rule { effect, action: *verb, resource: resource.clone() }));
+        rules.extend(verbs.iter().map(|verb| Rule {
+            effect,
+            action: *verb,
+            resource: resource.clone(),
+            written: written.clone(),
+        }));
     }
     Ok(rules)
 }

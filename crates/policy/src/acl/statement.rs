@@ -8,6 +8,8 @@ use crate::name::{Name, NamePattern};
 
 #[derive(Debug)]
 pub(crate) struct Statement {
+    /// Its place in the ACL, from 1; 0 for the default.
+    pub(crate) number: usize,
     pub(crate) condition: Expression,
     /// One for each pair of an action and a resource in the source.
     pub(super) rules: Vec<Rule>,
@@ -18,6 +20,8 @@ pub(super) struct Rule {
     pub(super) effect: Effect,
     pub(super) action: Verb,
     pub(super) resource: Element,
+    /// The resource as it was written.
+    pub(super) written: arcstr::ArcStr,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -133,7 +137,31 @@ impl Names {
     }
 }
 
+impl std::fmt::Display for Rule {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let effect = match self.effect {
+            Effect::Allow => "Allow",
+            Effect::Blur(_) => "Blur",
+            Effect::Deny => "Deny",
+        };
+        write!(formatter, "{effect} {:?} {}", self.action, self.written)
+    }
+}
+
 impl Rule {
+    /// How closely it names an attribute, if it does at all.
+    fn specificity(&self, is_relation: bool, is_among: &dyn Fn(&Names) -> bool) -> Option<u8> {
+        match &self.resource {
+            Element::Everything => Some(0),
+            Element::Twin | Element::Id => None,
+            Element::Attribute { is_relation: kind, names } => {
+                // What is withheld by name stays withheld whether it is a property or a relationship.
+                let is_any_kind = matches!(names, Names::Exactly(_)) && self.effect != Effect::Allow;
+                ((*kind == is_relation || is_any_kind) && is_among(names)).then(|| names.specificity())
+            }
+        }
+    }
+
     /// Allowing Update allows Read too. Denying it says nothing about Read.
     fn speaks_of(&self, verb: Verb) -> bool {
         self.action == verb || (verb, self.action, self.effect) == (Verb::Read, Verb::Update, Effect::Allow)
@@ -143,7 +171,7 @@ impl Rule {
 impl Statement {
     /// What applies when no statement's condition holds.
     pub(crate) fn default_rules() -> Self {
-        Self { condition: Expression::ALWAYS, rules: Vec::new() }
+        Self { number: 0, condition: Expression::ALWAYS, rules: Vec::new() }
     }
 
     /// Of the rules for `verb` that have a specificity, the most specific win; among equals, the narrowest.
@@ -207,16 +235,23 @@ impl Statement {
         self.treatment_if(is_relation, &|names| names.include(attribute))
     }
 
-    fn treatment_if(&self, is_relation: bool, is_among: &dyn Fn(&Names) -> bool) -> Treatment {
-        let specificity = |rule: &Rule| match &rule.resource {
-            Element::Everything => Some(0),
-            Element::Twin | Element::Id => None,
-            Element::Attribute { is_relation: kind, names } => {
-                // What is withheld by name stays withheld whether it is a property or a relationship.
-                let is_any_kind = matches!(names, Names::Exactly(_)) && rule.effect != Effect::Allow;
-                ((*kind == is_relation || is_any_kind) && is_among(names)).then(|| names.specificity())
-            }
+    /// The rules that win for reading and for changing the attribute.
+    pub(crate) fn rules_behind(&self, attribute: &Iri, is_relation: bool) -> Vec<String> {
+        let specificity = |rule: &Rule| rule.specificity(is_relation, &|names| names.include(attribute));
+        let winner = |verb| {
+            let named = self.rules.iter().filter(|rule| rule.speaks_of(verb) && specificity(rule).is_some());
+            named.max_by_key(|rule| {
+                (specificity(rule), rule.effect == Effect::Deny, rule.effect != Effect::Allow)
+            })
         };
+        let mut rules =
+            Vec::from_iter([Verb::Read, Verb::Update].into_iter().filter_map(winner).map(Rule::to_string));
+        rules.dedup();
+        rules
+    }
+
+    fn treatment_if(&self, is_relation: bool, is_among: &dyn Fn(&Names) -> bool) -> Treatment {
+        let specificity = |rule: &Rule| rule.specificity(is_relation, is_among);
         let read = self.outcome(Verb::Read, specificity);
         match (read.unwrap_or(Sight::Clear), self.outcome(Verb::Update, specificity)) {
             // An id has no nearby value to show instead.

@@ -113,7 +113,7 @@ impl Capabilities {
     }
 
     /// Those that could reach the twin.
-    pub(crate) fn lent_on(&self, twin: Uuid) -> impl Iterator<Item = &Arc<Capability>> {
+    pub fn lent_on(&self, twin: Uuid) -> impl Iterator<Item = &Arc<Capability>> {
         self.each(under(&self.lent_on, Some(twin)).chain(under(&self.lent_on, None)))
     }
 

@@ -1,5 +1,5 @@
-//! Reading history and the outbox.
-use std::ops::RangeInclusive;
+//! Reading history, the outbox and the audit log.
+use std::ops::{Range, RangeInclusive};
 
 use tokio_postgres::Row;
 use twinward_model::history::{Clock, Entry, Series};
@@ -9,7 +9,7 @@ use uuid::Uuid;
 use super::link::{Link, column};
 use super::writes::series_id;
 use crate::row::{EntryRow, EventRow, decode_series};
-use crate::{Archive, EntryQuery, Error, Queued, Receive};
+use crate::{Archive, AuditRow, EntryQuery, Error, Queued, Receive};
 
 /// Comes after one other column.
 pub(super) const EVENT: &str = "at, twin, old_body, new_body, chain_depth, chain_spent";
@@ -22,6 +22,10 @@ pub(super) fn event_in(row: &Row) -> Result<EventRow, Error> {
         |index| u32::try_from(column::<i64>(row, index)?).map_err(|cause| Error::damaged("outbox", cause));
     let (at, twin, old_body, new_body) = (column(row, 1)?, column(row, 2)?, column(row, 3)?, column(row, 4)?);
     Ok(EventRow { at, twin, old_body, new_body, chain_depth: count(5)?, chain_spent: count(6)? })
+}
+
+pub(super) fn audit_row(row: &Row) -> Result<AuditRow, Error> {
+    Ok(AuditRow { sequence: column(row, 0)?, body: column(row, 1)?, seal: column(row, 2)? })
 }
 
 /// The entry in the five columns from `first`, unless they are null.
@@ -112,6 +116,16 @@ impl Archive for Link {
         );
         let rows = self.connect(&self.for_outbox)?.query(&sql, &[&reaction, &after])?;
         rows.iter().map(|row| Ok((column(row, 0)?, event_in(row)?.decode()?))).collect()
+    }
+
+    fn audit(
+        &self,
+        tenant: &TenantName,
+        range: Range<i64>,
+        is_backwards: bool,
+    ) -> Result<Vec<AuditRow>, Error> {
+        let (connection, sql) = (self.connect(&self.for_history)?, AuditRow::page(is_backwards));
+        connection.query(&sql, &[&tenant.as_str(), &range.start, &range.end])?.iter().map(audit_row).collect()
     }
 
     /// PostgreSQL's own files are for `pg_amcheck`. This looks at what one table says of another.

@@ -3,12 +3,12 @@ use std::sync::Arc;
 
 use twinward_model::{Iri, TenantName, Twin};
 
-use super::archive::{EVENT, entry_at, event_in};
+use super::archive::{EVENT, audit_row, entry_at, event_in};
 use super::link::{Connection, Link, column};
 use super::{Postgres, format_version, records};
 use crate::codec::{decode_twin, tenant_named};
 use crate::row::Row;
-use crate::{Error, Export, FORMAT, Write};
+use crate::{AuditRow, Error, Export, FORMAT, Write};
 
 pub(super) fn twins(
     frozen: &Connection,
@@ -49,6 +49,9 @@ impl Postgres {
         );
         frozen.each(&sql, &[], |row| {
             receive(Row::Event { event: event_in(row)?, queues: column(row, 0)? }.decode()?)
+        })?;
+        frozen.each(AuditRow::ALL, &[], |row| {
+            receive(Write::Audit(tenant_named(column(row, 3)?)?, audit_row(row)?))
         })?;
         frozen.end("COMMIT")
     }

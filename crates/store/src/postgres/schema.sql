@@ -1,6 +1,6 @@
--- Format 4, the first on PostgreSQL. The tables that SQLite has too are described in its migrations.
+-- Format 5, the first on PostgreSQL. The tables that SQLite has too are described in its migrations.
 CREATE TABLE twinward (format bigint NOT NULL);
-INSERT INTO twinward VALUES (4);
+INSERT INTO twinward VALUES (5);
 
 -- `guests` and `expires_at` repeat the body, so that a node can tell which tenants to load.
 CREATE TABLE twins (
@@ -67,6 +67,14 @@ CREATE TABLE outbox (
     PRIMARY KEY (reaction, event)
 );
 CREATE INDEX outbox_by_event ON outbox (event);
+
+CREATE TABLE audit (
+    tenant   text COLLATE "C" NOT NULL,
+    sequence bigint NOT NULL,
+    body     text NOT NULL,
+    seal     text NOT NULL,
+    PRIMARY KEY (tenant, sequence)
+);
 
 -- One row for each recent commit, with its writes to what nodes keep in memory. The last is never trimmed.
 CREATE TABLE log (

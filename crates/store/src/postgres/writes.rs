@@ -154,6 +154,16 @@ fn order_for(write: &Write) -> Result<Option<Order>, Error> {
             i64::from(*count),
             time.0,
         ),
+        Write::Audit(tenant, row) => order!(
+            "INSERT INTO audit VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING",
+            tenant.to_string(),
+            row.sequence,
+            row.body.clone(),
+            row.seal.clone(),
+        ),
+        Write::EraseAuditBefore(tenant, first) => {
+            order!("DELETE FROM audit WHERE tenant = $1 AND sequence < $2", tenant.to_string(), *first)
+        }
         Write::Enqueue(event, queues) => enqueuing(EventRow::of_event(event)?, queues.clone()),
         Write::Cue(cue, queue) => enqueuing(EventRow::of_cue(cue), vec![*queue]),
         Write::Dequeue(queue, last) => order!(dequeuing!("event <= $2"), *queue, *last),

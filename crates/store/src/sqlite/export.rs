@@ -6,10 +6,10 @@ use rusqlite::{Connection, OpenFlags};
 use twinward_model::Iri;
 
 use super::outbox::{EVENT, event_in, queue_named};
-use super::{FILE, Sqlite, format_version, history, records, twins};
+use super::{FILE, Sqlite, audit_row, format_version, history, records, twins};
 use crate::codec::tenant_named;
 use crate::row::Row;
-use crate::{Error, Export, FORMAT, Write};
+use crate::{AuditRow, Error, Export, FORMAT, Write};
 
 impl Sqlite {
     /// Gives all that the database in `folder` holds.
@@ -44,6 +44,12 @@ impl Sqlite {
         while let Some(row) = rows.next()? {
             let queues = row.get::<_, String>(0)?.split(',').map(queue_named).collect::<Result<_, _>>()?;
             receive(Row::Event { event: event_in(row)?, queues }.decode()?)?;
+        }
+
+        let mut statement = frozen.prepare(AuditRow::ALL)?;
+        let mut rows = statement.query([])?;
+        while let Some(row) = rows.next()? {
+            receive(Write::Audit(tenant_named(&row.get::<_, String>(3)?)?, audit_row(row)?))?;
         }
         Ok(())
     }

@@ -1,6 +1,6 @@
 //! Read-only connections. In WAL mode they neither wait for the writer nor delay it.
 
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 use std::path::PathBuf;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
@@ -9,8 +9,8 @@ use twinward_model::history::Series;
 use twinward_model::{Iri, TenantName, Timestamp};
 use uuid::Uuid;
 
-use super::{history, outbox};
-use crate::{Archive, EntryQuery, Error, Queued, Receive};
+use super::{audit_row, history, outbox};
+use crate::{Archive, AuditRow, EntryQuery, Error, Queued, Receive};
 
 const CONNECTIONS: usize = 16;
 
@@ -84,6 +84,20 @@ impl Archive for Readers {
 
     fn queued(&self, reaction: Uuid, after: i64) -> Result<Vec<(i64, Queued)>, Error> {
         self.for_outbox.read(|connection| outbox::queued(connection, reaction, after))
+    }
+
+    fn audit(
+        &self,
+        tenant: &TenantName,
+        range: Range<i64>,
+        is_backwards: bool,
+    ) -> Result<Vec<AuditRow>, Error> {
+        self.for_history.read(|connection| {
+            let mut statement = connection.prepare_cached(&AuditRow::page(is_backwards))?;
+            Ok(statement
+                .query_map((tenant.as_str(), range.start, range.end), audit_row)?
+                .collect::<Result<_, _>>()?)
+        })
     }
 
     fn damage(&self) -> Result<Vec<String>, Error> {

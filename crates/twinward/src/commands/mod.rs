@@ -1,8 +1,10 @@
 //! The commands of an operator.
+pub(crate) mod audit;
 pub(crate) mod backup;
 pub(crate) mod check;
 pub(crate) mod device;
 pub(crate) mod federation;
+pub(crate) mod policy;
 pub(crate) mod reset_password;
 
 use std::fs::File;

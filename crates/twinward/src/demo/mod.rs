@@ -8,7 +8,7 @@ use twinward_hub::{Credential, Existing, Hub, NewGroup, NewUser, Profile, Secret
 use twinward_model::context::Context;
 use twinward_model::input::Reader;
 use twinward_model::json::Object;
-use twinward_model::{Edit, Entity, Geometry, Iri, TwinRef, UserId};
+use twinward_model::{DateTime, Edit, Entity, Geometry, Iri, TwinRef, UserId};
 use twinward_policy::{AclText, Class, Right, Role, Standing, Subject, Target, TargetScope};
 
 struct Person {
@@ -71,7 +71,7 @@ pub(crate) async fn build(hub: &Hub, admin_password: Secret, url: &str) -> anyho
     Ok(tour(url, [&operator, &contractor, &resident].map(|person| person.credential.as_str())))
 }
 
-/// Gives the van a history: six positions, some 400 metres apart.
+/// Gives the van a history: six positions, some 400 metres apart, and its fuel on the way.
 async fn drive_van(hub: &Hub, operator: &Session) -> anyhow::Result<()> {
     let van = TwinRef::Id(Iri::parse("urn:ngsi-ld:Vehicle:van")?);
     let (context, location) = (Context::core(), Context::core().expand("location")?);
@@ -88,6 +88,12 @@ async fn drive_van(hub: &Hub, operator: &Session) -> anyhow::Result<()> {
             Reader::new(&context).instance("location", json!({"type": "Point", "coordinates": position}))?;
         hub.write_twin(operator, TwinWrite::Edit(van.clone(), Edit::ReplaceAttribute(moved.complete()?)))
             .await?;
+        let observed_at =
+            DateTime::whole_seconds(hub.reader(operator)?.now().seconds() - i64::from(6 - step) * 600);
+        let fuel =
+            json!({"value": 18 + (5 - step) * (7 - step), "unitCode": "P1", "observedAt": observed_at});
+        let fuel = Edit::ReplaceAttribute(Reader::new(&context).instance("fuel", fuel)?.complete()?);
+        hub.write_twin(operator, TwinWrite::Edit(van.clone(), fuel)).await?;
     }
     Ok(())
 }
@@ -138,6 +144,8 @@ History obeys the same rules. The operator sees each of the van's six positions:
 
 The resident sees only when it entered another square kilometre:
   curl -u {resident} {route}
+
+To see who sees what, and why, sign in at {url}/console as any of them, or as `admin`.
 "
     )
 }

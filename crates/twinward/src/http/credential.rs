@@ -1,7 +1,7 @@
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use axum::extract::{FromRequestParts, Request};
+use axum::extract::{FromRequestParts, OriginalUri, Request};
 use axum::http::header::AUTHORIZATION;
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, HeaderName, HeaderValue};
@@ -14,9 +14,11 @@ use twinward_policy::RequestContext;
 use super::admission::Sender;
 use super::observe::Observed;
 use super::{App, Problem};
+use crate::insight::read_who;
 
 pub(super) const TENANT_HEADER: HeaderName = HeaderName::from_static("ngsild-tenant");
 const CONTEXT_HEADER: HeaderName = HeaderName::from_static("twinward-context");
+const VIEW_AS_HEADER: HeaderName = HeaderName::from_static("twinward-view-as");
 const CONTEXT_BYTES: usize = 8192;
 
 /// The request's session. Handlers take it first, so that nothing else is done for a stranger.
@@ -39,10 +41,14 @@ impl FromRequestParts<Arc<App>> for Signed {
             None => session,
         };
         if let Some(observed) = parts.extensions.get::<Arc<Observed>>() {
-            _ = observed.session.set(session.clone());
+            _ = (observed.session.set(session.clone()), observed.address.set(address));
         }
         app.admission.admit(sender)?;
-        Ok(Self(session))
+        let Some(other) = single_header(&parts.headers, &VIEW_AS_HEADER)? else { return Ok(Self(session)) };
+        let path = parts.extensions.get::<OriginalUri>().map_or(parts.uri.path(), |uri| uri.path());
+        let (who, request) =
+            (read_who(&app.hub.user_reader(&session)?, other)?, format!("{} {path}", parts.method));
+        Ok(Self(app.hub.view_as(&session, &who, &request).await?))
     }
 }
 

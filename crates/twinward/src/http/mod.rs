@@ -5,6 +5,7 @@ pub(crate) mod batch;
 mod body;
 mod capacity;
 pub(crate) mod connections;
+pub(crate) mod cookies;
 mod cors;
 mod credential;
 mod media;
@@ -40,7 +41,10 @@ use twinward_hub::Hub;
 use twinward_model::json::Json;
 pub(crate) use twinward_model::json::decode;
 
-use crate::{avatars, delegation, identity, igor, management, metrics, ngsi_ld, operations, teams};
+use crate::{
+    authzen, avatars, console, delegation, identity, igor, insight, management, metrics, ngsi_ld, operations,
+    teams,
+};
 
 /// For an answer that holds a credential.
 pub(crate) const NO_STORE: [(HeaderName, &str); 1] = [(CACHE_CONTROL, "no-store")];
@@ -71,12 +75,15 @@ pub(crate) fn service(
         .merge(teams::routes())
         .merge(delegation::routes())
         .merge(igor::routes())
+        .merge(insight::routes())
+        .merge(authzen::routes())
         .merge(metrics::routes())
         .merge(operations::routes());
     let (router, paths) = apis.split_for_parts();
     let description = openapi::document(paths);
     let mut router = router
         .route("/openapi.json", get(async || ([(CONTENT_TYPE, JSON)], description)))
+        .merge(console::routes())
         .fallback(no_route)
         .layer(CatchPanicLayer::custom(|_| {
             Problem::internal("a request failed unexpectedly").into_response()

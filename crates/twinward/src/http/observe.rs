@@ -1,4 +1,4 @@
-//! What happens around every request: admission, catching up with other nodes, uniform errors, the tenant's echo, the metrics, and one line of log.
+//! What happens around every request: admission, catching up with other nodes, uniform errors, the tenant's echo, the metrics, the audit log, and one line of log.
 
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
@@ -11,7 +11,7 @@ use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use percent_encoding::percent_decode_str;
 use tokio::sync::OwnedSemaphorePermit;
-use twinward_hub::{Series, Served, Session};
+use twinward_hub::{Answered, Series, Served, Session};
 use twinward_model::TwinRef;
 
 use super::credential::TENANT_HEADER;
@@ -20,18 +20,24 @@ use super::{JSON, Problem, Shared};
 
 const METHODS: [&str; 7] = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"];
 /// The routes that are about one twin start so, and their first variable names it.
-const TWIN_ROUTES: [&str; 5] = [
+const TWIN_ROUTES: [&str; 8] = [
     "/ngsi-ld/v1/entities/{",
     "/ngsi-ld/v1/temporal/entities/{",
     "/avatars/{",
     "/avatars/update/",
     "/twins/{id}/access",
+    "/twins/{id}/explanation",
+    "/twins/{id}/who-can",
+    "/console/twins/{",
 ];
+
+const READING_POSTS: [&str; 4] = ["/query", "/find", "/count", "/access/v1/"];
 
 /// What the extractors learn of a request.
 #[derive(Default)]
 pub(super) struct Observed {
     pub(super) session: OnceLock<Session>,
+    pub(super) address: OnceLock<std::net::IpAddr>,
     pub(super) body_bytes: OnceLock<u64>,
     /// The share of the capacity that its body takes until it is answered.
     pub(super) body_share: OnceLock<Vec<OwnedSemaphorePermit>>,
@@ -70,6 +76,22 @@ pub(super) async fn around_request(State(app): Shared, mut request: Request, nex
         response_bytes: response.body().size_hint().exact().unwrap_or(0),
     };
     app.hub.count(session, &served);
+    if let Some(session) = session {
+        let route = route.unwrap_or_default();
+        let is_read =
+            ["GET", "HEAD"].contains(&method) || READING_POSTS.iter().any(|part| route.contains(part));
+        let (detail, address) =
+            (response.extensions().get::<Problem>().map(Problem::detail), observed.address.get().copied());
+        let answered = Answered {
+            request: (method, route),
+            twin: served.twin.as_ref(),
+            is_read,
+            status,
+            detail,
+            address,
+        };
+        app.hub.audit_request(session, answered);
+    }
     tracing::info!(
         method,
         route,
@@ -91,9 +113,11 @@ fn twin_in(route: &str, path: &str) -> Option<TwinRef> {
 
 /// The router's own refusals are plain text or empty.
 async fn as_problem(response: Response) -> Response {
-    let is_json =
-        response.headers().get(CONTENT_TYPE).is_some_and(|media| media.as_bytes().ends_with(b"json"));
-    if is_json || !response.status().is_client_error() {
+    let media_type = response.headers().get(CONTENT_TYPE).map(HeaderValue::as_bytes).unwrap_or_default();
+    if media_type.ends_with(b"json")
+        || media_type.starts_with(b"text/html")
+        || !response.status().is_client_error()
+    {
         return response;
     }
     let (mut parts, body) = response.into_parts();

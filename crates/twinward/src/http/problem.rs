@@ -78,6 +78,10 @@ impl Problem {
         &self.detail
     }
 
+    pub(crate) fn status(&self) -> StatusCode {
+        StatusCode::from_u16(self.status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR)
+    }
+
     /// For clients that know a denial as 401, with no challenge.
     pub(crate) fn without_403(self) -> Self {
         match self.status {
@@ -130,8 +134,7 @@ impl From<Error> for Problem {
 
 impl IntoResponse for Problem {
     fn into_response(self) -> Response {
-        let status = StatusCode::from_u16(self.status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
-        let mut response = (status, [(CONTENT_TYPE, PROBLEM_JSON)], Json(&self)).into_response();
+        let mut response = (self.status(), [(CONTENT_TYPE, PROBLEM_JSON)], Json(&self)).into_response();
         if let Some((name, value)) = self.header.clone().map(|header| *header) {
             response.headers_mut().extend(HeaderValue::try_from(value).map(|value| (name, value)));
         }

@@ -2,21 +2,21 @@
 
 use axum::Json;
 use axum::extract::{Path, RawQuery, State};
-use axum::http::header::{COOKIE, LOCATION, REFERRER_POLICY, SET_COOKIE};
+use axum::http::header::{LOCATION, REFERRER_POLICY, SET_COOKIE};
 use axum::http::{HeaderMap, StatusCode};
-use axum::response::IntoResponse;
+use axum::response::{AppendHeaders, IntoResponse};
 use serde::Serialize;
 use twinward_hub::{Callback, Error, KeyRequest, Secret};
 use twinward_model::{Invalid, TenantName, quote};
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
+use crate::console;
+use crate::http::cookies::{SECURE_PREFIX, cookie, cookie_value};
 use crate::http::{Answer, NO_STORE, Params, Problem, Router, Shared, Visitor, parameters};
 use crate::management::parse_uuid;
 
 const ATTEMPT_COOKIE: &str = "twinward-sign-in";
-/// A browser lets no other host, and no page without TLS, set a cookie whose name starts so.
-const SECURE_PREFIX: &str = "__Host-";
 
 parameters!(Start = &[("invitation", "The token of an invitation to accept on the way")]);
 parameters!(
@@ -65,7 +65,7 @@ async fn begin_sign_in(
 #[utoipa::path(get, path = "/auth/callback", tag = "Providers", security(()), params(Return),
     responses((status = 200, description = "An access key", body = String)))]
 async fn end_sign_in(
-    _: Visitor,
+    visitor: Visitor,
     State(app): Shared,
     RawQuery(query): RawQuery,
     headers: HeaderMap,
@@ -89,24 +89,12 @@ async fn end_sign_in(
     let is_kept_securely = name.starts_with(SECURE_PREFIX);
     let callback =
         Callback { attempt: attempt.into(), is_kept_securely, state, code, issuer: parameter("iss") };
-    let key = app.hub.mint_key(&app.hub.complete_authorization(callback).await?, KeyRequest::default())?;
-    Ok((NO_STORE, [(SET_COOKIE, cookie(&name, "", 0))], key.expose().to_owned()).into_response())
-}
-
-/// `Lax`, because the browser comes back from another site.
-fn cookie(name: &str, value: &str, seconds: i64) -> String {
-    let secure = if name.starts_with(SECURE_PREFIX) { "; Secure" } else { "" };
-    format!("{name}={value}; Path=/; Max-Age={seconds}; HttpOnly; SameSite=Lax{secure}")
-}
-
-fn cookie_value(headers: &HeaderMap, name: &str) -> Option<String> {
-    let pairs = headers
-        .get_all(COOKIE)
-        .iter()
-        .filter_map(|line| str::from_utf8(line.as_bytes()).ok())
-        .flat_map(|line| line.split(';'));
-    pairs
-        .filter_map(|pair| pair.trim().split_once('='))
-        .find(|(key, _)| *key == name)
-        .map(|(_, value)| value.to_owned())
+    let (session, forgotten) =
+        (app.hub.complete_authorization(callback).await?, [(SET_COOKIE, cookie(&name, "", 0))]);
+    app.hub.audit_sign_in(&session, visitor.address);
+    if console::awaits_provider(&headers) {
+        return Ok((AppendHeaders(forgotten), console::enter(&app, &session, &headers)?).into_response());
+    }
+    Ok((NO_STORE, forgotten, app.hub.mint_key(&session, KeyRequest::default())?.expose().to_owned())
+        .into_response())
 }

@@ -5,7 +5,6 @@ use axum::extract::{Path, State};
 use axum::response::IntoResponse;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use twinward_model::Invalid;
 use twinward_model::context::Context;
 use twinward_model::json::Object;
 use twinward_policy::{AclSource, AclText};
@@ -17,7 +16,7 @@ use crate::http::{
     self, Answer, Body, Params, Problem, Router, Shared, Signed, Typed, decode, heavy, no_content, paging,
 };
 use crate::ngsi_ld::{DOCUMENT, Exchange};
-use crate::target::{read_class, show_class};
+use crate::target::{read_governed, show_class};
 
 pub(super) fn routes() -> Router {
     Router::new()
@@ -57,11 +56,11 @@ struct WrittenAcl {
 async fn read(exchange: &Exchange, body: &Body) -> Result<AclText, Problem> {
     let (object, context) = exchange.object(body, DOCUMENT).await?;
     let acl: Acl = decode(Value::Object(object))?;
-    let class = |target: Object| {
-        let class = read_class(&target, &context.terms)?.filter(|_| !target.contains_key("id"));
-        class.ok_or_else(|| Invalid::new("needs types, scopes or both; attach the ACL to govern one twin"))
-    };
-    let target = acl.target.map(class).transpose().map_err(|fault| fault.at("target"))?;
+    let target = acl
+        .target
+        .map(|it| read_governed(&it, &context.terms))
+        .transpose()
+        .map_err(|fault| fault.at("target"))?;
     Ok(heavy(|| AclText::check(acl.desc, target, acl.statements, &context.terms))?)
 }
 

@@ -45,7 +45,7 @@ pub(super) struct Actor {
 #[derive(Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 #[schema(as = ActorPolicy)]
-struct Policy {
+pub(crate) struct Policy {
     r#type: String,
     /// Some of `create`, `read`, `update` and `delete`.
     operations: Vec<String>,
@@ -55,7 +55,7 @@ struct Policy {
 }
 
 impl Policy {
-    fn parse(&self, context: &Context) -> Result<ActorPolicy, Invalid> {
+    pub(crate) fn parse(&self, context: &Context) -> Result<ActorPolicy, Invalid> {
         let operation = |text: &str| {
             let known = OPERATIONS.into_iter().find(|it| it.name().eq_ignore_ascii_case(text));
             known
@@ -71,7 +71,7 @@ impl Policy {
         })
     }
 
-    fn of(policy: &ActorPolicy, context: &Context) -> Self {
+    pub(crate) fn of(policy: &ActorPolicy, context: &Context) -> Self {
         Self {
             r#type: context.compact(policy.class.as_str()).into_owned(),
             operations: policy.operations.iter().map(|it| it.name().to_ascii_lowercase()).collect(),

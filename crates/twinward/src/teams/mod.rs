@@ -13,6 +13,7 @@ mod types;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+pub(crate) use actors::Policy as ActorPolicyText;
 use serde::de::DeserializeOwned;
 use twinward_model::Invalid;
 use twinward_model::context::{Context, Phrase};

@@ -98,7 +98,7 @@ fn a_damaged_backup_is_refused_before_anything_changes() {
         ([&lines[..1], &lines[2..]].concat().concat().into(), "altered"),
         (good.replace("green", "greed").into(), "altered"),
         (good.repeat(2).into(), "altered"),
-        (good.replacen(":4}", ":99}", 1).into(), "format 99"),
+        (good.replacen(":5}", ":99}", 1).into(), "format 99"),
         (utf16(&good), "does not start like one"),
         (Vec::new(), "does not start like one"),
     ] {

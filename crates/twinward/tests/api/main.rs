@@ -17,6 +17,7 @@ mod history;
 mod identity;
 mod igor;
 mod import;
+mod insight;
 mod lifecycle;
 mod limits;
 mod masks;

@@ -153,7 +153,7 @@ fn list(reader: &Reader, listing: PermissionListing, params: &Values, reply: &Re
         target_scopes: params.parse("targetScopeQ", scope_selection)?,
         assignee: params.parse("assignee", Subject::parse)?,
         assigner: params.parse("assigner", Subject::parse)?,
-        right: params.parse("action", wire::right)?.unwrap_or(Right::Admin),
+        right: params.parse("action", crate::target::read_right)?.unwrap_or(Right::Admin),
     };
     let (presentation, paging) = (Presentation::parse(params, reply, reader)?, paging(params)?);
     let page = reader.permissions(listing, &filter, paging)?;

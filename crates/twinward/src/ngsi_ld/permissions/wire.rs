@@ -7,7 +7,7 @@ use twinward_hub::{PermissionChange, Reader, SubjectInfo};
 use twinward_model::context::Context;
 use twinward_model::json::{self, Json, Object};
 use twinward_model::query::Projection;
-use twinward_model::{DateTime, Invalid, Iri, quote};
+use twinward_model::{DateTime, Invalid, Iri};
 use twinward_policy::{Permission, Right, Subject, Target};
 use utoipa::ToSchema;
 
@@ -15,7 +15,7 @@ use crate::http::{Problem, Values, decode};
 use crate::ngsi_ld::exchange::Reply;
 use crate::ngsi_ld::render::Renderer;
 use crate::ngsi_ld::shape::Shape;
-use crate::target::{read_class, show_class};
+use crate::target::{read_right, read_target, show_class};
 
 /// A right, given to one subject on one target. Unknown members are ignored.
 #[derive(Deserialize, ToSchema)]
@@ -48,7 +48,7 @@ impl PermissionBody {
         let members = PermissionChange {
             target: body
                 .target
-                .map(|it| target(&it, context))
+                .map(|it| read_target(&it, context))
                 .transpose()
                 .map_err(|fault| fault.at("target"))?,
             assignee: body
@@ -57,24 +57,9 @@ impl PermissionBody {
                 .map(Subject::parse)
                 .transpose()
                 .map_err(|fault| fault.at("assignee"))?,
-            right: body.action.as_deref().map(right).transpose().map_err(|fault| fault.at("action"))?,
+            right: body.action.as_deref().map(read_right).transpose().map_err(|fault| fault.at("action"))?,
         };
         Ok((body.id, members))
-    }
-}
-
-pub(super) fn right(text: &str) -> Result<Right, Invalid> {
-    let known = Right::ALL.iter().copied().find(|right| right.name() == text);
-    known.ok_or_else(|| Invalid::new(format!("{} is not one of read, write, admin, own", quote(text))))
-}
-
-fn target(object: &Object, context: &Context) -> Result<Target, Invalid> {
-    match (object.get("id").filter(|id| !id.is_null()), read_class(object, context)?) {
-        (Some(id), None) => {
-            json::text(id).and_then(Iri::parse).map(Target::Twin).map_err(|fault| fault.at("id"))
-        }
-        (None, Some(class)) => Ok(Target::Class(class)),
-        _ => Err(Invalid::new("needs either an id, or types, scopes or both")),
     }
 }
 
