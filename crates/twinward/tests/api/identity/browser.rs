@@ -15,11 +15,15 @@ struct Attempt {
 
 impl Attempt {
     fn begin(server: &Server, provider: &str, query: &str) -> Self {
+        Self::begin_with(server, provider, query, &[])
+    }
+
+    fn begin_with(server: &Server, provider: &str, query: &str, cookies: &[String]) -> Self {
         let sent = server.anonymous().get(&format!("/auth{provider}/login{query}")).is(303);
         let cookie = sent.header("Set-Cookie");
         assert!(cookie.contains("; HttpOnly; SameSite=Lax"), "{cookie}");
         Self {
-            browser: server.anonymous().header("Cookie", cookie.split(';').next().unwrap()),
+            browser: server.anonymous().header("Cookie", &[cookies, &[cookie_of(&sent)]].concat().join("; ")),
             asked: Url::parse(&sent.header("Location")).unwrap().query_pairs().into_owned().collect(),
         }
     }
@@ -30,6 +34,10 @@ impl Attempt {
         issuer.site.publish("token", json!({"id_token": id_token, "access_token": access_token}));
         self.browser.get(&format!("/auth/callback?code=c&state={}&session_state=s", self.asked["state"]))
     }
+}
+
+fn cookie_of(reply: &Reply) -> String {
+    reply.header("Set-Cookie").split(';').next().unwrap().to_owned()
 }
 
 fn register(server: &Server, issuer: &Issuer, settings: Value) -> String {
@@ -71,4 +79,19 @@ fn an_invitation_is_accepted_on_the_way() {
         server.anonymous().bearer(&key).get("/auth/me").ok()["roles"],
         json!(["PROVIDER", "SUPERVISOR"])
     );
+}
+
+#[test]
+fn a_sign_in_that_the_console_began_ends_in_the_console() {
+    let (server, issuer) = (Server::start(), Issuer::start());
+    let provider = register(&server, &issuer, json!({}));
+    let link = provider.replace("/providers", "/console/sign-in");
+    assert!(server.anonymous().get("/console/sign-in").is(200).text.contains(&link));
+    let sent = server.anonymous().get(&link).is(303);
+    assert_eq!(sent.header("Location"), format!("/auth{provider}/login"));
+
+    let attempt = Attempt::begin_with(&server, &provider, "", &[cookie_of(&sent)]);
+    let back = attempt.end(&issuer, json!({"preferred_username": "ann"})).is(303);
+    assert_eq!((back.header("Location").as_str(), back.text.as_str()), ("/console/twins", ""));
+    server.anonymous().header("Cookie", &cookie_of(&back)).get("/console/twins").is(200);
 }

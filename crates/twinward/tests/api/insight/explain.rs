@@ -98,6 +98,6 @@ fn an_admin_views_as_another_and_can_then_only_read_this_tenants_data() {
         server.admin().get("/audit?kind=view-as").ok()["entries"].as_array_mut().unwrap().pop().unwrap();
     assert_eq!(
         [&oldest["by"]["name"], &oldest["text"]],
-        ["admin", "viewed as \"reader\": GET /ngsi-ld/v1/entities/urn:van"]
+        ["admin", "viewed as \"reader\": GET /ngsi-ld/v1/entities/urn%3Avan"]
     );
 }
