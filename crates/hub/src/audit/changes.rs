@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 use std::fmt::Display;
 
 use serde_json::json;
-use twinward_model::{Iri, TenantName, Timestamp, Twin, UserId, quote, reserved};
-use twinward_policy::{Permission, Target};
+use twinward_model::{DateTime, Iri, TenantName, Timestamp, Twin, UserId, quote, reserved};
+use twinward_policy::{Delegation, Grant, Permission, Target};
 
 use super::chain::appending;
 use super::{AuditEntry, AuditKind, Author};
@@ -156,6 +156,22 @@ fn of_twin(old: Option<&Twin>, new: &Twin) -> Option<String> {
     (!is_same).then(|| format!("set the access of the twin to {}", access_of(new)))
 }
 
+fn terms(grant: &Grant) -> String {
+    let verbs = grant.verbs.iter().map(|(verb, extent)| format!("{verb} {}", extent.name()));
+    let rest = [
+        grant.object.as_ref().map(|path| format!("on {path}")),
+        grant.audience.as_ref().map(|audience| format!("at {}", json!(audience))),
+        grant.not_before.map(|start| format!("from {}", DateTime::shortest(start))),
+        grant.not_after.map(|end| format!("until {}", DateTime::shortest(end))),
+        match grant.delegation {
+            Delegation::Never => None,
+            Delegation::Within => Some("may be delegated".to_owned()),
+            Delegation::External => Some("may be delegated to other audiences".to_owned()),
+        },
+    ];
+    Vec::from_iter(verbs.chain(rest.into_iter().flatten())).join(", ")
+}
+
 fn in_tenant(state: &State, tenant: &Tenant, change: &TenantChange) -> Option<(Option<Iri>, String)> {
     let text = match change {
         TenantChange::PutTwin(new) => {
@@ -203,7 +219,7 @@ fn in_tenant(state: &State, tenant: &Tenant, change: &TenantChange) -> Option<(O
         TenantChange::Tree(TreeChange::Capability(id, new)) => {
             let it = new.clone().or_else(|| tenant.rules.capabilities.get(id))?;
             let what =
-                format!("the capability {} for {}: {}", id.as_str(), json!(it.holder), json!(it.grant));
+                format!("the capability {} of {}: {}", id.as_str(), json!(it.holder), terms(&it.grant));
             return Some((it.grant.object.as_ref().and_then(|path| path.twin()), set(what, new.as_ref())));
         }
         TenantChange::Tree(TreeChange::Withdrawal(id)) => {

@@ -103,4 +103,9 @@ impl Drawing {
     fn has_labels(&self) -> bool {
         !self.is_joined && self.marks.len() <= LABELLED
     }
+
+    /// Whether a label to its right would run into another mark.
+    fn is_crowded(&self, mark: &Mark) -> bool {
+        self.marks.iter().any(|it| (it.y - mark.y).abs() < 14.0 && (1.0..90.0).contains(&(it.x - mark.x)))
+    }
 }

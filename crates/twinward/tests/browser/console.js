@@ -98,7 +98,7 @@ async function administer(page) {
     ["users", "Add a user", { Login: "cy", "First password": password, GUARD: true }, "cy"],
     ["groups", "Add a group", { Name: "Night shift", Members: "cy, bo" }, "Night shift"],
     ["actors", "Add an actor", { Name: "Mechanic", Policies: "Vehicle read update\nMeter read own" }, "Meter read own"],
-    ["teams", "Actors", { Mechanic: true }, "Mechanic", "cy"],
+    ["teams", "Set actors", { Mechanic: true }, "Mechanic", "cy"],
     ["invitations", "Invite", { Email: "di@example.org" }, "eyJ"],
     ["keys", "Make a key", { "Your password": password }, "eyJ"],
     ["devices", "Add a device", { Name: "probe", "It writes to this twin": "urn:boiler", "These attributes": "heat, pressure" }, "tlsKey"],

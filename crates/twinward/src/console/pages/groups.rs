@@ -28,7 +28,7 @@ pub(super) fn show(visit: &Visit) -> Shown {
                 .iter()
                 .map(|id| (id, reader.user(*id).map_or_else(|_| id.to_string(), |it| it.login))),
         );
-        let edit = Form::new("edit", "Members")
+        let edit = Form::new("edit", "Set members")
             .about(group.id)
             .with([logins("Add"), Field::boxes("removed", "Remove", members.clone())]);
         let delete = Form::removal(

@@ -58,7 +58,7 @@ pub(super) fn show(visit: &Visit) -> Shown {
                 .find(|it| it.actor.id == id)
                 .map_or_else(|| id.to_string(), |it| it.actor.name.clone())
         };
-        let set = Form::new("actors", "Actors")
+        let set = Form::new("actors", "Set actors")
             .about(id)
             .saying(format!("What {login} holds."))
             .with([actor_boxes(&reader).values(&standing.actors)]);

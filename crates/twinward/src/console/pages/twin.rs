@@ -80,11 +80,28 @@ fn why(id: &Iri, subject: &str, attribute: Option<&Iri>) -> String {
     )
 }
 
+/// The usual sign for the commonest UN/CEFACT unit codes.
+fn symbol(code: &str) -> &str {
+    match code {
+        "CEL" => "°C",
+        "KGM" => "kg",
+        "KMH" => "km/h",
+        "KWH" => "kWh",
+        "KWT" => "kW",
+        "LTR" => "l",
+        "MTQ" => "m³",
+        "MTR" => "m",
+        "P1" => "%",
+        "WTT" => "W",
+        other => other,
+    }
+}
+
 fn values(reader: &Reader, view: &View, is_own_view: bool) -> Result<Panel, Problem> {
     let (context, id) = (Context::core(), view.id());
     let rights = reader.explain(&TwinRef::Id(id.clone()), Operation::Read, None, None)?.attributes;
     let row = |it: &Attribute| {
-        let unit = it.details.as_ref().and_then(|details| details.unit_code.as_deref()).unwrap_or_default();
+        let unit = it.details.as_ref().and_then(|details| details.unit_code.as_deref()).map_or("", symbol);
         let point = it
             .geometry()
             .filter(|_| it.value.unpack().get("type").is_some_and(|kind| kind == "Point"))

@@ -8,6 +8,8 @@ use serde_json::{Value, json};
 use super::question;
 use crate::support::{AUTHENTICATED, Client, PUBLIC, Server, actor, blur, rule, rule_path};
 
+type Making = Box<dyn Fn(&Client)>;
+
 const TWINS: [&str; 4] = ["urn:0", "urn:1", "urn:2", "urn:3"];
 const ATTRIBUTES: [&str; 2] = ["a", "b"];
 const VALUE: u8 = 13;
@@ -106,13 +108,13 @@ impl World {
     }
 
     /// A change as what-if takes it, and what makes it through the ordinary API.
-    fn change(&mut self) -> (Value, Box<dyn Fn(&Client)>) {
+    fn change(&mut self) -> (Value, Making) {
         let (twin, user, class) = (
             self.rng.choice(TWINS).unwrap(),
             self.callers[self.rng.usize(1..4)].0.clone(),
             self.rng.choice(["A", "B"]),
         );
-        let send = |method: &'static str, path: String, body: Value| -> Box<dyn Fn(&Client)> {
+        let send = |method: &'static str, path: String, body: Value| -> Making {
             Box::new(move |admin| {
                 assert!(admin.send(method, &path, body.to_string()).status < 400, "{path} {body}")
             })
