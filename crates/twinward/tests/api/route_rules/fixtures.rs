@@ -29,7 +29,7 @@ impl<'a> Fixtures<'a> {
 
     /// The types of the twins that the request names or makes.
     pub(super) fn types(&mut self) -> Vec<String> {
-        vec!["T".to_owned(), "urn:T".to_owned(), self.get("type")]
+        vec!["T".to_owned(), "urn:T".to_owned(), "Probe".to_owned(), self.get("type")]
     }
 
     fn get(&mut self, name: &str) -> String {
@@ -175,7 +175,7 @@ impl<'a> Fixtures<'a> {
             "simulation" => self.post(
                 owner,
                 "/simulations",
-                json!({"name": "S", "observations": [{"type": "T", "topic": "<topic-name>"}]}),
+                json!({"name": "S", "observations": [{"type": "Reading", "topic": "<topic-name>"}]}),
             ),
             "capability" => {
                 owner.capability(json!({"obj": "/data/people/tester/a", "put": "self", "delegate": true}))
@@ -186,6 +186,12 @@ impl<'a> Fixtures<'a> {
             }
             "subject" => {
                 owner.post("/shared-keys", json!({"subject": fresh})).is(201);
+                fresh
+            }
+            "free-sensor" => {
+                operator.capability(
+                    json!({"obj": format!("/data/sensors/{fresh}"), "post": "self", "holder": owner.uuid}),
+                );
                 fresh
             }
             "device" => self.post(owner, "/devices", json!({"name": fresh, "isSensor": true})),

@@ -149,6 +149,8 @@ fn every_route_serves_exactly_those_whom_its_rule_names() {
     let built_in = operator.get("/accesscontrol/roles").each("name");
     let every_cell: Vec<_> =
         given.iter().filter(|(role, _)| *role == "ADMIN").map(|(_, cell)| cell.as_str()).collect();
+    operator.post("/types", json!({"kind": "observation", "name": "Reading"})).is(201);
+    operator.post("/types", json!({"kind": "thing", "name": "Probe", "produces": ["Reading"]})).is(201);
     let mut stage = Stage {
         tester: server.user("tester", "ADMIN"),
         actor: operator.actor("All", &[]),
