@@ -19,7 +19,7 @@ use world::{Spy, World};
 
 use crate::support::Reply;
 
-const APIS: [fn(&mut Rng) -> Request; 9] = [
+const APIS: [fn(&mut Rng) -> Request; 10] = [
     requests::tree_read,
     requests::tree_write,
     requests::history_read,
@@ -29,9 +29,10 @@ const APIS: [fn(&mut Rng) -> Request; 9] = [
     requests::avatar_read,
     requests::avatar_write,
     requests::management,
+    requests::insight,
 ];
 const ROUNDS: usize = 3;
-const REQUESTS_PER_ROUND: usize = 360;
+const REQUESTS_PER_ROUND: usize = 400;
 
 /// Hides what must differ: the port, and the times of the caller's own writes. A time from a spell of
 /// hidden changes stays as it is, and so gives itself away.

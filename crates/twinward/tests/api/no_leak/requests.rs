@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use twinward_model::Iri;
 
 use super::world::{CELL, any_id};
-use crate::support::{Client, Reply, avatar, encode, update};
+use crate::support::{Client, PUBLIC, Reply, avatar, encode, update};
 
 const NAMES: [&str; 13] = [
     "brand", "fuel", "note", "knows", "secret", "pinCode", "pinExtra", "driver", "speed", "plate",
@@ -329,5 +329,25 @@ pub(super) fn management(rng: &mut Rng) -> Request {
             format!("auth/permissions{}?action=read&details=true&count=true", pick(rng, &["", "/assigned"])),
             None,
         ),
+    }
+}
+
+pub(super) fn insight(rng: &mut Rng) -> Request {
+    let (id, action) = (any_id(rng), pick(rng, &["read", "find", "update", "delete", "admin"]));
+    let attribute = pick(rng, &["secret", "speed", "pinCode", "location", "absent"]);
+    let question = json!({
+        "subject": {"type": "user", "id": "spy"},
+        "action": {"name": action, "properties": if rng.bool() { json!({"attribute": attribute}) } else { json!({}) }},
+        "resource": {"type": pick(rng, &["twin", "Car", "Meter"]), "id": id}
+    });
+    let grant = json!({"grant": {"assignee": PUBLIC, "action": "read", "target": {"id": id}}});
+    match rng.u8(..8) {
+        0..3 => Request::new("GET", format!("/twins/{id}/explanation?action={action}"), None),
+        3 => Request::new("GET", format!("/twins/{id}/who-can?attribute={attribute}"), None),
+        4 => Request::new("POST", "/what-if", Some(json!({"changes": [grant]}))),
+        _ => {
+            let route = pick(rng, &["evaluation", "evaluation", "search/resource", "search/action"]);
+            Request::new("POST", format!("/access/v1/{route}"), Some(question))
+        }
     }
 }
