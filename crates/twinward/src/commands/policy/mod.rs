@@ -65,8 +65,11 @@ fn read(path: &Path) -> anyhow::Result<(PolicyText, test::Cases)> {
     // Read once with no shape, since only that refuses a key that is given twice.
     let file = serde_norway::from_str::<serde_norway::Value>(&text)
         .and_then(|_| serde_norway::from_str::<File>(&text));
-    let File { roles, groups, permissions, acls, actors, users, twins, expect } =
-        file.with_context(|| path.display().to_string())?;
+    let File { roles, groups, permissions, acls, actors, users, twins, expect } = file.map_err(|fault| {
+        // The parser's own text names no line for a fault at the very start.
+        let line = fault.location().map(|it| format!(":{}", it.line())).unwrap_or_default();
+        anyhow::anyhow!("{}{line}: {fault}", path.display())
+    })?;
     Ok((PolicyText { roles, groups, permissions, acls, actors }, test::Cases { users, twins, expect }))
 }
 

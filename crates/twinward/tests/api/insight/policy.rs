@@ -45,6 +45,7 @@ fn the_examples_hold_and_a_wrong_expectation_fails_with_its_explanation() {
         ("hidden: [location]", "hidden: [locaton]", "has no attribute \"locaton\""),
         ("hidden: [location]", "hiden: [location]", "at line"),
         ("members: [user:mechanic]", "members: [user:mechanic", "at line"),
+        ("", "```yaml\n", ":1: found character"),
         ("acls:", "groups: []\nacls:", "duplicate entry"),
         ("assignee: group:Crew", "assignee: Crew", "permissions[0].assignee: \"Crew\" names nobody"),
         ("effect: Deny", "effect: Hide", "acls[0].statements[0].rules[0].effect"),
