@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use twinward_model::{Entity, Iri, Twin, TwinRef};
-use twinward_policy::{Access, AttributeName, Explanation, Operation, Refusal, RequestContext, Rights};
+use twinward_policy::{Access, AttributeName, Explanation, Operation, RequestContext, Rights};
 
 use super::Who;
 use crate::reader::Scene;
@@ -54,8 +54,11 @@ impl Reader {
                     .ok_or(Error::Conflict("nobody of that name can sign in here"))?
             }
         };
-        let explanation =
-            Access::new(&scene.tenant.rules, &caller).explain(operation, twin, &scene.names_seen(twin));
+        let explanation = Access::new(&scene.tenant.rules, &caller).explain(
+            operation,
+            twin,
+            &names_seen(&scene.access, twin),
+        );
         Ok(if oversight.is_ok() { explanation } else { explanation.outline() })
     }
 
@@ -63,7 +66,7 @@ impl Reader {
     pub fn who_can(&self, name: &TwinRef) -> Result<Matrix, Error> {
         let scene = self.scene();
         let twin = scene.permitted(Operation::Oversee, name)?;
-        let (names, named) = (scene.names_seen(twin), BTreeSet::from_iter(scene.named_on(twin)));
+        let (names, named) = (names_seen(&scene.access, twin), BTreeSet::from_iter(scene.named_on(twin)));
         let rights = |who: Who| {
             let caller = scene.caller_for(&who, &RequestContext::default())?;
             Some((who, Access::new(&scene.tenant.rules, &caller).rights(twin, &names)))
@@ -76,12 +79,6 @@ impl Reader {
 }
 
 impl Scene<'_> {
-    /// The attributes that the caller sees of a twin. Not even its administrator is told the names of the others.
-    pub(super) fn names_seen(&self, twin: &std::sync::Arc<Twin>) -> Vec<AttributeName> {
-        let view = self.access.view(Operation::Read, twin);
-        view.map(|view| Rights::names_in(&view.attributes())).unwrap_or_else(|_: Refusal| Vec::new())
-    }
-
     /// Names those whom the caller may know of, and counts the others.
     pub(super) fn gathered<T: Ord>(
         &self,
@@ -98,4 +95,9 @@ impl Scene<'_> {
         rows.extend(others.into_iter().map(|(holding, count)| (Holders::Others(count), holding)));
         rows
     }
+}
+
+/// The attributes that the caller sees of a twin. Not even its administrator is told the names of the others.
+pub(super) fn names_seen(access: &Access<'_>, twin: &std::sync::Arc<Twin>) -> Vec<AttributeName> {
+    access.view(Operation::Read, twin).map(|view| Rights::names_in(&view.attributes())).unwrap_or_default()
 }

@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use twinward_model::input::Body;
-use twinward_model::{Entity, Header, Iri, Twin, UserId};
+use twinward_model::{Header, Iri, Twin, UserId};
 use twinward_policy::{Access, Caller, Operation, RequestContext, Rights, Selector};
 
 use super::Who;
+use super::explain::names_seen;
 use crate::reader::Scene;
 use crate::{Error, Reader};
 
@@ -42,7 +43,9 @@ impl Reader {
     ) -> Result<Option<Rights>, Error> {
         let scene = self.scene();
         let (caller, twin) = (scene.asked_about(who, context)?, scene.inquired(inquiry)?);
-        Ok(caller.zip(twin).map(|(caller, twin)| scene.rights_in(&caller, &twin, inquiry)))
+        Ok(caller.zip(twin).map(|(caller, twin)| {
+            scene.rights_in(&Access::new(&scene.tenant.rules, &caller), &twin, inquiry)
+        }))
     }
 
     /// Whether `who` may create the twin that is described.
@@ -68,7 +71,10 @@ impl Reader {
         scene.access.may_ask_for_others()?;
         let Some(twin) = scene.inquired(inquiry)? else { return Ok(Vec::new()) };
         let of_user = |who| match who {
-            Who::User(id) => Some((id, scene.rights_in(&scene.caller_for(&who, context)?, &twin, inquiry))),
+            Who::User(id) => {
+                let caller = scene.caller_for(&who, context)?;
+                Some((id, scene.rights_in(&Access::new(&scene.tenant.rules, &caller), &twin, inquiry)))
+            }
             _ => None,
         };
         Ok(scene.everyone([&*twin].into_iter()).into_iter().filter_map(of_user).collect())
@@ -98,7 +104,7 @@ impl Reader {
         );
         let slots = if may_search { twins.select(&among) } else { scene.findable(among)? };
         let mut found =
-            twins.each(&slots).filter(|twin| test(&scene.rights_in(&caller, twin, inquiry))).skip(offset);
+            twins.each(&slots).filter(|twin| test(&scene.rights_in(&access, twin, inquiry))).skip(offset);
         let page = found.by_ref().take(limit).map(|twin| twin.id.clone()).collect();
         Ok((page, found.next().is_some()))
     }
@@ -128,14 +134,10 @@ impl Scene<'_> {
         Ok(twin.filter(|twin| class.as_ref().is_none_or(|class| twin.types.contains(class))))
     }
 
-    fn rights_in(&self, caller: &Caller, twin: &Arc<Twin>, inquiry: &Inquiry) -> Rights {
-        let access = Access::new(&self.tenant.rules, caller);
+    fn rights_in(&self, access: &Access<'_>, twin: &Arc<Twin>, inquiry: &Inquiry) -> Rights {
         let mut names = match self.access.may_ask_for_others() {
             Ok(()) => Rights::names_in(&twin.attributes),
-            Err(_) => access
-                .view(Operation::Read, twin)
-                .map(|it| Rights::names_in(&it.attributes()))
-                .unwrap_or_default(),
+            Err(_) => names_seen(access, twin),
         };
         if let Some(wanted) = &inquiry.attribute {
             names.retain(|(name, _)| name == wanted);

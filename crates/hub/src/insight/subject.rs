@@ -134,6 +134,11 @@ impl Scene<'_> {
 }
 
 impl Reader {
+    /// A UUID as it is, whoever has it, or else the id of the [member with that login](Self::member_named).
+    pub fn user_named(&self, uuid_or_login: &str) -> Result<UserId, Error> {
+        uuid_or_login.parse().or_else(|_| self.member_named(uuid_or_login))
+    }
+
     /// The id of the member who has a password and this login. It tells any member whether there is one.
     pub fn member_named(&self, login: &str) -> Result<UserId, Error> {
         let scene = self.scene();

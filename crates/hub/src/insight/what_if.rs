@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use twinward_model::{Invalid, Iri};
 use twinward_policy::{Access, Clarity, Class, Operation, RequestContext, Rights, Selector, Target};
 
+use super::explain::names_seen;
 use super::{Amendment, Holders, Who};
 use crate::reader::Scene;
 use crate::state::{Change, TenantChange};
@@ -121,7 +122,7 @@ fn compare(
 
     let ([asker, _], mut effects) = (scenes, BTreeMap::new());
     for (slot, twin) in reached.iter().filter_map(|slot| Some((slot, asker.tenant.twins.at(slot)?))) {
-        let names = asker.names_seen(twin);
+        let names = names_seen(&asker.access, twin);
         let held = |(twins, access): &(&crate::state::Twins, Access<'_>)| {
             Some(abilities(access.rights(twins.at(slot)?, &names)))
         };

@@ -76,7 +76,7 @@ impl Question {
     pub(super) fn who(&self, reader: &Reader) -> Result<Who, Error> {
         let (id, nobody) = (self.subject.id("subject")?, twinward_model::UserId(uuid::Uuid::nil()));
         Ok(match self.subject.kind.as_str() {
-            USER => Who::User(id.parse().or_else(|_| reader.member_named(id)).unwrap_or(nobody)),
+            USER => Who::User(reader.user_named(id).unwrap_or(nobody)),
             "anonymous" => Who::Public,
             _ => Who::User(nobody),
         })
@@ -141,7 +141,7 @@ impl Question {
             scopes.filter(|it| !json::one_or_many(it).is_empty()).map(|it| ("scope".to_owned(), it.clone())),
         );
         let owner = owner.map(json::text).transpose().map_err(|it| it.at("owner"))?;
-        let owner = owner.and_then(|id| id.parse().or_else(|_| reader.member_named(id)).ok());
+        let owner = owner.and_then(|id| reader.user_named(id).ok());
         Ok(Some(Outsider { body: input::Reader::new(context).entity(entity)?.complete_entity()?, owner }))
     }
 }

@@ -14,7 +14,7 @@ use crate::management::parse_uuid;
 pub(crate) fn read_who(reader: &Reader, text: &str) -> Result<Who, Problem> {
     Ok(match text.split_once(':') {
         None if text == "public" => Who::Public,
-        None => Who::User(text.parse().or_else(|_| reader.member_named(text))?),
+        None => Who::User(reader.user_named(text)?),
         Some(("tenant", name)) => Who::GuestOf(TenantName::parse(name)?),
         Some(("token", id)) => Who::Token(CapabilityId::new(id)),
         Some(("action", key)) => Who::Action(parse_uuid(key)?),

@@ -11,9 +11,7 @@ use crate::console::page::{Cell, Page, Panel};
 use crate::console::visit::Visit;
 
 fn logins(reader: &Reader, fields: &Fields) -> Result<BTreeSet<UserId>, Invalid> {
-    fields.each("logins", |text| {
-        text.parse().or_else(|_| reader.member_named(text).map_err(|it| Invalid::new(it.to_string())))
-    })
+    fields.each("logins", |text| reader.user_named(text).map_err(|it| Invalid::new(it.to_string())))
 }
 
 pub(super) fn show(visit: &Visit) -> Shown {

@@ -154,7 +154,7 @@ pub(super) async fn act(visit: &Visit, id: &str, fields: &Fields) -> Acted {
 fn recipient(reader: &Reader, fields: &Fields) -> Result<(Subject, Json), Problem> {
     Ok(match (fields.given("whom"), fields.given("user")) {
         (None, Some(user)) => {
-            let id = user.parse().or_else(|_| reader.member_named(user))?;
+            let id = reader.user_named(user)?;
             (Subject::of(id), json!({"$eq": ["$user.uuid", id]}))
         }
         (Some(whom), None) => {
