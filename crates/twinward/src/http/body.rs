@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use axum::extract::{FromRequest, Request};
 use axum::http::StatusCode;
-use axum::http::header::{CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE, EXPECT};
+use axum::http::header::{CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE};
 use http_body_util::BodyExt;
 use serde::de::DeserializeOwned;
 use tokio::time::{Instant, timeout_at};
@@ -20,7 +20,6 @@ const ANSWER_BYTES: usize = 256 << 20;
 const LIGHT_BYTES: usize = 64 << 10;
 /// A client gains a second of patience for each this many bytes, so that a trickle runs out of it.
 const BYTES_PER_SECOND: usize = 4 << 10;
-const DISCARD_FOR: Duration = Duration::from_secs(1);
 
 /// A request's body, with its media type in lower case and without parameters.
 pub(crate) struct Body {
@@ -40,9 +39,9 @@ impl FromRequest<Arc<App>> for Body {
         let media_type = header(CONTENT_TYPE).and_then(|value| value.split(';').next()).unwrap_or_default();
         let declared: usize = header(CONTENT_LENGTH).and_then(|length| length.parse().ok()).unwrap_or(0);
         let (mut bytes, mut share, started) = (Vec::new(), Vec::new(), Instant::now());
-        let refusal = loop {
+        loop {
             if declared.max(bytes.len()) > BODY_BYTES {
-                break Problem::too_large(format!("the body is larger than {BODY_BYTES} bytes"));
+                return Err(Problem::too_large(format!("the body is larger than {BODY_BYTES} bytes")));
             }
             let earned = Duration::from_secs((bytes.len() / BYTES_PER_SECOND) as u64);
             let frame =
@@ -60,18 +59,10 @@ impl FromRequest<Arc<App>> for Body {
                 .into_data()
                 .unwrap_or_default();
             bytes.extend_from_slice(&data);
-            match (bytes.len() > LIGHT_BYTES).then(|| app.capacity.take_bytes(data.len())).transpose() {
-                Ok(more) => share.extend(more),
-                Err(overload) => break overload.into(),
+            if bytes.len() > LIGHT_BYTES {
+                share.push(app.capacity.take_bytes(data.len())?);
             }
-        };
-        drop((bytes, share));
-        // A client that is still sending would see a closed connection instead of the answer.
-        if header(EXPECT).is_none() {
-            let discard = async { while let Some(Ok(_)) = body.frame().await {} };
-            _ = tokio::time::timeout(DISCARD_FOR, discard).await;
         }
-        Err(refusal)
     }
 }
 
@@ -119,18 +110,31 @@ impl<T: DeserializeOwned> FromRequest<Arc<App>> for Typed<T> {
 }
 
 /// The body of an answer, which fails rather than outgrow its limit.
-#[derive(Default)]
 pub(crate) struct Bounded(pub(crate) Vec<u8>);
+
+impl Default for Bounded {
+    fn default() -> Self {
+        Self(Vec::with_capacity(1024))
+    }
+}
+
+#[cold]
+fn too_large() -> io::Error {
+    io::Error::other(format!("the answer is larger than {ANSWER_BYTES} bytes; ask for less at once"))
+}
 
 impl io::Write for Bounded {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.write_all(bytes).map(|()| bytes.len())
+    }
+
+    #[inline]
+    fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
         if self.0.len() + bytes.len() > ANSWER_BYTES {
-            return Err(io::Error::other(format!(
-                "the answer is larger than {ANSWER_BYTES} bytes; ask for less at once"
-            )));
+            return Err(too_large());
         }
         self.0.extend_from_slice(bytes);
-        Ok(bytes.len())
+        Ok(())
     }
 
     fn flush(&mut self) -> io::Result<()> {

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use axum::body::HttpBody;
 use axum::extract::{MatchedPath, Request, State};
-use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE, X_CONTENT_TYPE_OPTIONS};
+use axum::http::header::{CONNECTION, CONTENT_LENGTH, CONTENT_TYPE, X_CONTENT_TYPE_OPTIONS};
 use axum::http::{HeaderValue, StatusCode};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
@@ -52,6 +52,7 @@ pub(super) async fn around_request(State(app): Shared, mut request: Request, nex
     let twin = route.and_then(|route| twin_in(route, request.uri().path()));
     let tenant = request.headers().get(TENANT_HEADER).cloned();
     let is_ngsi_ld = request.uri().path().starts_with("/ngsi-ld/");
+    let has_body = !request.body().is_end_stream();
 
     let answer = async {
         let _place = app.capacity.take_request()?;
@@ -62,6 +63,10 @@ pub(super) async fn around_request(State(app): Shared, mut request: Request, nex
     let headers = response.headers_mut();
     headers.extend(tenant.map(|tenant| (TENANT_HEADER, tenant)));
     headers.insert(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    if has_body && observed.body_bytes.get().is_none() {
+        // The rest of the body stands in the way of a next request.
+        headers.insert(CONNECTION, HeaderValue::from_static("close"));
+    }
     if is_ngsi_ld && headers.get(CONTENT_TYPE).is_some_and(|media| media == PROBLEM_JSON) {
         headers.insert(CONTENT_TYPE, HeaderValue::from_static(JSON));
     }

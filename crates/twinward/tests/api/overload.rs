@@ -37,6 +37,17 @@ fn a_client_that_stalls_loses_its_connection_to_the_next() {
 }
 
 #[test]
+fn a_refusal_reaches_a_client_that_is_still_sending() {
+    let server = Server::start();
+    let key = server.admin().get("/auth").text;
+    for (key, sent, status) in [("forged", 12 << 20, "401"), (&key, 17 << 20, "413")] {
+        let answer = until_closed(sending(&server, &(unfinished(key, sent) + " ")));
+        assert!(answer.starts_with(&format!("HTTP/1.1 {status}")), "{answer}");
+        assert!(answer.contains("connection: close\r\n"), "{answer}");
+    }
+}
+
+#[test]
 fn requests_and_large_bodies_beyond_the_capacity_are_shed_until_there_is_room() {
     for (flags, sent, cause) in
         [(&["--max-requests", "3"][..], 1, "too many requests"), (&[], (16 << 20) - 1, "large bodies")]
