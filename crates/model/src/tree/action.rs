@@ -61,8 +61,8 @@ impl ActionPlan {
         let duration = |name| seconds(name).map(|it| it.map(|seconds| Duration::from_secs(seconds.into())));
         let flag = |name| field(name).is_some_and(|text| !["false", "0"].contains(&text));
         let url = field("url").ok_or_else(|| Invalid::new("is missing").at("url"))?;
-        if !["/", "http://", "https://"].iter().any(|start| url.starts_with(start)) {
-            return Err(Invalid::new("must start with /, http:// or https://").at("url"));
+        if !["/data/", "/action/", "http://", "https://"].iter().any(|start| url.starts_with(start)) {
+            return Err(Invalid::new("must start with /data/, /action/, http:// or https://").at("url"));
         }
         if action.child("data").is_some_and(|data| !data.children.is_empty()) {
             return Err(Invalid::new("must be text").at("data"));

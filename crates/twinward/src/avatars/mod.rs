@@ -12,8 +12,10 @@ mod tasks;
 mod triggers;
 pub(crate) mod turtle;
 
+use axum::extract::Request;
 use axum::http::HeaderMap;
 use axum::http::header::CONTENT_TYPE;
+use axum::middleware::map_request;
 use axum::response::IntoResponse;
 use serde::Serialize;
 pub(crate) use tasks::read_edit as read_task_edit;
@@ -29,11 +31,22 @@ pub(crate) fn routes() -> Router {
     Router::new()
         .merge(single::routes())
         .merge(batch::routes())
+        .route_layer(map_request(refuse_expiry))
         .merge(find::routes())
         .merge(labels::routes())
         .merge(triggers::routes())
         .merge(tasks::routes())
         .merge(aspects::routes())
+}
+
+/// Ignoring these headers would keep for ever what was meant to go.
+async fn refuse_expiry(request: Request) -> Result<Request, Problem> {
+    match ["expire_date", "expire_after"].into_iter().find(|name| request.headers().contains_key(*name)) {
+        Some(name) => {
+            Err(Problem::bad_data(format!("{name}: is not supported; set expiresAt through NGSI-LD")))
+        }
+        None => Ok(request),
+    }
 }
 
 /// The body as JSON. Turtle becomes the array of avatars that it describes, so both take the same path.

@@ -236,3 +236,16 @@ fn a_turtle_export_keeps_the_acl_and_the_group_for_those_who_may_see_them() {
     owner.header("Content-Type", "text/turtle").send("POST", "/avatars", whole).is(201);
     assert_eq!(owner.get("/twins/urn:car/access").ok(), header);
 }
+
+#[test]
+fn an_expiry_that_would_not_be_kept_is_refused() {
+    let server = Server::start();
+    let avatar = json!({"_iri": "urn:brief"});
+    server.admin().header("expire_after", "1").post("/avatars", avatar.clone()).fails(400, "expire_after");
+    server
+        .admin()
+        .header("expire_date", "2030-01-01")
+        .post("/batch/avatars", json!([avatar]))
+        .fails(400, "expire_date");
+    server.admin().get("entities/urn:brief").is(404);
+}

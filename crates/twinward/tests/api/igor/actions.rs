@@ -224,3 +224,11 @@ fn sending_an_action_back_as_xml_is_no_edit_and_a_status_needs_its_right_at_each
     on_status(&own);
     assert_eq!(status(), 200);
 }
+
+#[test]
+fn an_action_for_a_path_that_actions_cannot_call_is_refused_when_it_is_written() {
+    let server = Server::start();
+    let reply =
+        server.admin().post("/data/actions/action", json!({"name": "save", "url": "/internal/save"})).is(400);
+    assert!(reply.text.contains("must start with /data/, /action/"), "{}", reply.text);
+}
