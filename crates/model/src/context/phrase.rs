@@ -49,7 +49,7 @@ impl Phrase {
     }
 
     /// A JSON document as a phrase. Its keys and strings may hold terms, or whole queries.
-    pub fn of_json(document: &Json, context: &Context) -> Self {
+    pub(crate) fn of_json(document: &Json, context: &Context) -> Self {
         fn strings(json: &Json) -> Vec<&str> {
             match json {
                 Json::String(text) => vec![text],
@@ -63,7 +63,7 @@ impl Phrase {
         Self { text: document.to_string(), ..Self::new(strings(document).join("\""), context) }
     }
 
-    /// The document that [`Phrase::of_json`] was given.
+    /// The document that it was made from.
     pub fn json(&self) -> Result<Json, Invalid> {
         json::parse(self.text.as_bytes()).map_err(|error| Invalid::new(error.to_string()))
     }

@@ -20,7 +20,7 @@ pub(super) fn is_attribute_name(name: &str) -> bool {
 
 impl Element {
     /// Reads a document. It may have no DTD, so no entity is ever expanded but XML's own five.
-    pub fn from_xml(text: &str) -> Result<Self, Invalid> {
+    pub(crate) fn from_xml(text: &str) -> Result<Self, Invalid> {
         let depth = u32::try_from(limits::TREE_DEPTH).unwrap_or(u32::MAX);
         let parser = Parser::new().with_forbid_dtd(true).with_forbid_entities(true).with_max_depth(depth);
         let document = parser.parse(text).map_err(|fault| {

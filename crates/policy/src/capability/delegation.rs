@@ -47,7 +47,7 @@ impl Wallet<'_> {
     }
 
     /// Whether the caller may hand `grant` down from `parent`.
-    pub fn may_delegate(&self, parent: &Capability, grant: &Grant) -> Result<(), Refusal> {
+    pub(crate) fn may_delegate(&self, parent: &Capability, grant: &Grant) -> Result<(), Refusal> {
         self.manager()?;
         if !self.carries(&parent.id) {
             return Err(NOT_CARRIED);

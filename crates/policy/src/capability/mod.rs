@@ -112,7 +112,7 @@ impl fmt::Display for CapabilityId {
 
 impl Capability {
     /// Whether every tenant has it from the start.
-    pub fn is_standard(&self) -> bool {
+    pub(crate) fn is_standard(&self) -> bool {
         self.maker.is_none()
     }
 

@@ -1,6 +1,5 @@
 //! One decision, or many.
 
-use axum::extract::State;
 use axum::response::IntoResponse;
 use serde::Deserialize;
 use serde_json::json;
@@ -10,10 +9,9 @@ use twinward_model::json::{Json, Object};
 use twinward_policy::{AttributeRights, Clarity, Operation};
 use utoipa_axum::routes;
 
-use super::request::{Question, object_in};
-use crate::http::{Answer, Body, MAX_LIMIT, Problem, Router, Shared, Signed, decode, heavy};
+use super::request::{Asking, Question};
+use crate::http::{Answer, MAX_LIMIT, Problem, Router, decode, heavy};
 use crate::insight::{read_operation, short};
-use crate::ngsi_ld::Exchange;
 
 const KEYS: [&str; 4] = ["subject", "action", "resource", "context"];
 /// Bytes of the defaults, times the items that inherit them.
@@ -72,21 +70,13 @@ fn decide(request: Object, reader: &Reader, context: &Context) -> Result<Json, P
 
 /// Decide whether a subject may take an action on a resource
 #[utoipa::path(post, path = "/access/v1/evaluation", tag = "AuthZEN", request_body = Object, responses((status = 200, description = "The decision", body = Object)))]
-async fn evaluate_one(Signed(session): Signed, State(app): Shared, exchange: Exchange, body: Body) -> Answer {
-    let (context, reader) = (exchange.linked_context().await?.terms, app.hub.user_reader(&session)?);
-    Ok(axum::Json(decide(object_in(&body)?, &reader, &context)?).into_response())
+async fn evaluate_one(Asking { reader, context, object }: Asking) -> Answer {
+    Ok(axum::Json(decide(object, &reader, &context)?).into_response())
 }
 
 /// Decide many such questions, on one state of the rules
 #[utoipa::path(post, path = "/access/v1/evaluations", tag = "AuthZEN", request_body = Object, responses((status = 200, description = "The decisions, in order", body = Object)))]
-async fn evaluate_many(
-    Signed(session): Signed,
-    State(app): Shared,
-    exchange: Exchange,
-    body: Body,
-) -> Answer {
-    let (context, reader, mut defaults) =
-        (exchange.linked_context().await?.terms, app.hub.user_reader(&session)?, object_in(&body)?);
+async fn evaluate_many(Asking { reader, context, object: mut defaults }: Asking) -> Answer {
     let own = ["evaluations", "options"].map(|key| (key, defaults.shift_remove(key).unwrap_or_default()));
     let Batch { evaluations, options } = decode(Json::from_iter(own))?;
     let Some(items) = evaluations.filter(|items| !items.is_empty()) else {

@@ -1,5 +1,8 @@
 //! AuthZEN's subject, action, resource and context, in Twinward's terms. What names nothing here is denied.
 
+use std::sync::Arc;
+
+use axum::extract::{FromRequest, FromRequestParts, Request};
 use serde::Deserialize;
 use twinward_hub::{Error, Inquiry, Outsider, Reader, Who};
 use twinward_model::context::Context;
@@ -7,8 +10,9 @@ use twinward_model::json::{self, Json, Object};
 use twinward_model::{Invalid, Iri, input};
 use twinward_policy::{Clarity, Operation, RequestContext, Rights};
 
-use crate::http::{Body, JSON, Problem, decode};
+use crate::http::{App, Body, JSON, Problem, Signed, decode};
 use crate::insight::read_operation;
+use crate::ngsi_ld::Exchange;
 
 /// The resource type that stands for every type.
 const ANY_TYPE: &str = "twin";
@@ -36,10 +40,26 @@ pub(super) struct Question {
     context: Option<Object>,
 }
 
-pub(super) fn object_in(body: &Body) -> Result<Object, Problem> {
-    match body.json(&[JSON])? {
-        Json::Object(object) => Ok(object),
-        other => Err(json::expected("an object", &other).into()),
+/// What every AuthZEN request comes with: a user who asks, the context of its names, and an object.
+pub(super) struct Asking {
+    pub(super) reader: Reader,
+    pub(super) context: Arc<Context>,
+    pub(super) object: Object,
+}
+
+impl FromRequest<Arc<App>> for Asking {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, app: &Arc<App>) -> Result<Self, Problem> {
+        let (mut parts, body) = request.into_parts();
+        let Signed(session) = Signed::from_request_parts(&mut parts, app).await?;
+        let exchange = Exchange::from_request_parts(&mut parts, app).await?;
+        let body = Body::from_request(Request::from_parts(parts, body), app).await?;
+        let (context, reader) = (exchange.linked_context().await?.terms, app.hub.user_reader(&session)?);
+        match body.json(&[JSON])? {
+            Json::Object(object) => Ok(Self { reader, context, object }),
+            other => Err(json::expected("an object", &other).into()),
+        }
     }
 }
 

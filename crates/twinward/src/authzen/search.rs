@@ -1,18 +1,16 @@
 //! Which subjects, resources or actions an evaluation would permit.
 
-use axum::extract::State;
 use axum::response::IntoResponse;
 use serde::Deserialize;
 use serde_json::json;
 use twinward_model::Iri;
-use twinward_model::json::Json;
+use twinward_model::json::{Json, Object};
 use twinward_policy::Rights;
 use utoipa_axum::routes;
 
-use super::request::{Question, USER, object_in};
-use crate::http::{Answer, Body, MAX_LIMIT, Problem, Router, Shared, Signed, decode, heavy};
+use super::request::{Asking, Question, USER};
+use crate::http::{Answer, MAX_LIMIT, Problem, Router, decode, heavy};
 use crate::insight::operation_name;
-use crate::ngsi_ld::Exchange;
 
 pub(super) fn routes() -> Router {
     Router::new()
@@ -35,8 +33,7 @@ struct Page {
 }
 
 impl Page {
-    fn read(body: &Body) -> Result<(Question, Self), Problem> {
-        let mut request = object_in(body)?;
+    fn read(mut request: Object) -> Result<(Question, Self), Problem> {
         let asked: Option<Asked> =
             decode(request.shift_remove("page").unwrap_or_default()).map_err(|it| it.at("page"))?;
         let mut question = Json::Object(request.clone());
@@ -74,14 +71,8 @@ impl Page {
 
 /// List the users who may take an action on a resource
 #[utoipa::path(post, path = "/access/v1/search/subject", tag = "AuthZEN", request_body = Object, responses((status = 200, description = "The users", body = Object)))]
-async fn search_subjects(
-    Signed(session): Signed,
-    State(app): Shared,
-    exchange: Exchange,
-    body: Body,
-) -> Answer {
-    let (context, reader, (question, page)) =
-        (exchange.linked_context().await?.terms, app.hub.user_reader(&session)?, Page::read(&body)?);
+async fn search_subjects(Asking { reader, context, object }: Asking) -> Answer {
+    let (question, page) = Page::read(object)?;
     let (action, assumed, inquiry) =
         (question.action()?, question.context()?, question.inquiry(&reader, &context)?);
     heavy(|| {
@@ -103,14 +94,8 @@ async fn search_subjects(
 
 /// List the stored twins of a type on which a subject may take an action
 #[utoipa::path(post, path = "/access/v1/search/resource", tag = "AuthZEN", request_body = Object, responses((status = 200, description = "The twins", body = Object)))]
-async fn search_resources(
-    Signed(session): Signed,
-    State(app): Shared,
-    exchange: Exchange,
-    body: Body,
-) -> Answer {
-    let (context, reader, (question, page)) =
-        (exchange.linked_context().await?.terms, app.hub.user_reader(&session)?, Page::read(&body)?);
+async fn search_resources(Asking { reader, context, object }: Asking) -> Answer {
+    let (question, page) = Page::read(object)?;
     let (action, who, assumed, inquiry) =
         (question.action()?, question.who(&reader)?, question.context()?, question.search(&context)?);
     let is_allowed = |rights: &Rights| action.is_allowed_by(rights, &inquiry);
@@ -125,14 +110,8 @@ async fn search_resources(
 
 /// List the actions that a subject may take on a resource
 #[utoipa::path(post, path = "/access/v1/search/action", tag = "AuthZEN", request_body = Object, responses((status = 200, description = "The actions", body = Object)))]
-async fn search_actions(
-    Signed(session): Signed,
-    State(app): Shared,
-    exchange: Exchange,
-    body: Body,
-) -> Answer {
-    let (context, reader, (question, page)) =
-        (exchange.linked_context().await?.terms, app.hub.user_reader(&session)?, Page::read(&body)?);
+async fn search_actions(Asking { reader, context, object }: Asking) -> Answer {
+    let (question, page) = Page::read(object)?;
     let (who, assumed, inquiry) =
         (question.who(&reader)?, question.context()?, question.inquiry(&reader, &context)?);
     let operations =

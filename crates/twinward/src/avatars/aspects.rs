@@ -54,16 +54,14 @@ async fn create_aspect(
 /// List the aspects
 #[utoipa::path(get, path = "/aspects", tag = "Aspects", params(List), responses((status = 200, description = "Aspects, by attribute", body = [Object])))]
 async fn list_aspects(Signed(session): Signed, State(app): Shared, params: Params<List>) -> Answer {
-    session.require_user()?;
     let paging = paging(&params)?;
-    Ok(page(&params, paging, app.hub.reader(&session)?.aspects(paging)?, |aspect| show(&aspect)))
+    Ok(page(&params, paging, app.hub.user_reader(&session)?.aspects(paging)?, |aspect| show(&aspect)))
 }
 
 /// Read an aspect
 #[utoipa::path(get, path = "/aspects/{uuid}", tag = "Aspects", params(("uuid" = String, Path)), responses((status = 200, description = "The aspect", body = Object)))]
 async fn read_aspect(Signed(session): Signed, State(app): Shared, Path(uuid): Path<String>) -> Answer {
-    session.require_user()?;
-    Ok(Json(show(&*app.hub.reader(&session)?.aspect(parse_uuid(&uuid)?)?)).into_response())
+    Ok(Json(show(&*app.hub.user_reader(&session)?.aspect(parse_uuid(&uuid)?)?)).into_response())
 }
 
 /// Drop an index, as an ADMIN

@@ -52,9 +52,9 @@ async fn create_label(Signed(session): Signed, State(app): Shared, Typed(label):
 /// List labels
 #[utoipa::path(get, path = "/labels", tag = "Avatars", params(List), responses((status = 200, description = "Labels, by name", body = [Label])))]
 async fn list_labels(Signed(session): Signed, State(app): Shared, params: Params<List>) -> Answer {
-    session.require_user()?;
     let (paging, keywords) = (paging(&params)?, params.list("keywords", |word| Ok(word.to_owned()))?);
-    let page = app.hub.reader(&session)?.labels(params.get("name").unwrap_or_default(), &keywords, paging)?;
+    let page =
+        app.hub.user_reader(&session)?.labels(params.get("name").unwrap_or_default(), &keywords, paging)?;
     let headers = page_headers(&params, paging, &page, JSON);
     Ok((headers, Json(page.items.into_iter().map(Label::from).collect::<Vec<_>>())).into_response())
 }
@@ -62,6 +62,5 @@ async fn list_labels(Signed(session): Signed, State(app): Shared, params: Params
 /// Read a label
 #[utoipa::path(get, path = "/labels/{name}", tag = "Avatars", params(("name" = String, Path)), responses((status = 200, description = "The label", body = Label)))]
 async fn read_label(Signed(session): Signed, State(app): Shared, Path(name): Path<String>) -> Answer {
-    session.require_user()?;
-    Ok(Json(Label::from(app.hub.reader(&session)?.label(&name)?)).into_response())
+    Ok(Json(Label::from(app.hub.user_reader(&session)?.label(&name)?)).into_response())
 }

@@ -141,9 +141,8 @@ async fn list_acl_twins(
     Path(uuid): Path<String>,
     params: Params<List>,
 ) -> Answer {
-    session.require_user()?;
     let paging = paging(&params)?;
-    Ok(page(&params, paging, app.hub.reader(&session)?.acl_twins(uuid.parse()?, paging)?, |uuid| uuid))
+    Ok(page(&params, paging, app.hub.user_reader(&session)?.acl_twins(uuid.parse()?, paging)?, |uuid| uuid))
 }
 
 /// Attach an ACL to some twins

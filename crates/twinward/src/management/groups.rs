@@ -79,17 +79,15 @@ async fn create_group(Signed(session): Signed, State(app): Shared, Typed(group):
 /// List the groups that the caller made, belongs to or administers
 #[utoipa::path(get, path = "/securitygroup", tag = "Groups", params(List), responses((status = 200, description = "Groups, by name", body = [Group])))]
 async fn list_groups(Signed(session): Signed, State(app): Shared, params: Params<List>) -> Answer {
-    session.require_user()?;
     let paging = paging(&params)?;
-    Ok(page(&params, paging, app.hub.reader(&session)?.groups(paging), Group::from))
+    Ok(page(&params, paging, app.hub.user_reader(&session)?.groups(paging), Group::from))
 }
 
 /// Read a group
 #[utoipa::path(get, path = "/securitygroup/{uuid}", tag = "Groups", params(("uuid" = String, Path)),
     responses((status = 200, description = "The group", body = Group)))]
 async fn read_group(Signed(session): Signed, State(app): Shared, Path(uuid): Path<String>) -> Answer {
-    session.require_user()?;
-    Ok(Json(Group::from(app.hub.reader(&session)?.group(uuid.parse()?)?)).into_response())
+    Ok(Json(Group::from(app.hub.user_reader(&session)?.group(uuid.parse()?)?)).into_response())
 }
 
 /// Delete a group that no twin has as its security group, and the permissions given to it
@@ -148,9 +146,8 @@ async fn list_group_twins(
     Path(uuid): Path<String>,
     params: Params<List>,
 ) -> Answer {
-    session.require_user()?;
     let paging = paging(&params)?;
-    Ok(page(&params, paging, app.hub.reader(&session)?.group_twins(uuid.parse()?, paging)?, |uuid| uuid))
+    Ok(page(&params, paging, app.hub.user_reader(&session)?.group_twins(uuid.parse()?, paging)?, |uuid| uuid))
 }
 
 /// Make this the security group of some twins

@@ -66,8 +66,7 @@ pub(crate) fn read_field(change: &mut HeaderChange, name: &str, value: &json::Js
 #[utoipa::path(get, path = "/twins/{id}/access", tag = "ACLs", params(("id" = String, Path, description = "The twin's id or UUID")),
     responses((status = 200, description = "The header", body = AccessHeader)))]
 async fn read_access_header(Signed(session): Signed, State(app): Shared, Path(id): Path<String>) -> Answer {
-    session.require_user()?;
-    let (id, header) = app.hub.reader(&session)?.header(&TwinRef::parse(&id)?)?;
+    let (id, header) = app.hub.user_reader(&session)?.header(&TwinRef::parse(&id)?)?;
     let shown = AccessHeader {
         id: id.to_string(),
         uuid: id.uuid().to_string(),

@@ -26,8 +26,7 @@ async fn load_ontology(Signed(session): Signed, State(app): Shared, body: Body) 
 /// List the ontologies, each with its pairs of a class and its superclass
 #[utoipa::path(get, path = "/ontologies", tag = "ACLs", responses((status = 200, description = "The ontologies", body = [Object])))]
 async fn list_ontologies(Signed(session): Signed, State(app): Shared) -> Answer {
-    session.require_user()?;
-    let ontologies = app.hub.reader(&session)?.ontologies()?;
+    let ontologies = app.hub.user_reader(&session)?.ontologies()?;
     Ok(Json(
         ontologies.iter().map(|(uuid, links)| json!({"uuid": uuid, "subClassOf": links})).collect::<Vec<_>>(),
     )

@@ -36,8 +36,7 @@ async fn create_tenant(Signed(session): Signed, State(app): Shared, Typed(tenant
 /// List the tenants, as the operator
 #[utoipa::path(get, path = "/tenants", tag = "Tenants", responses((status = 200, description = "The tenants", body = [Tenant])))]
 async fn list_tenants(Signed(session): Signed, State(app): Shared) -> Answer {
-    session.require_user()?;
-    let names = app.hub.reader(&session)?.tenants()?;
+    let names = app.hub.user_reader(&session)?.tenants()?;
     Ok(Json(names.into_iter().map(|name| Tenant { name }).collect::<Vec<_>>()).into_response())
 }
 
