@@ -7,7 +7,7 @@ use roaring::RoaringBitmap;
 use serde::{Deserialize, Serialize};
 use twinward_model::query::Probe;
 use twinward_model::{Invalid, Iri};
-use twinward_policy::{Action, Resource, Selector};
+use twinward_policy::{Action, Resource};
 use uuid::Uuid;
 
 use crate::reader::Scene;
@@ -120,12 +120,7 @@ impl Scene<'_> {
         if twins.aspects.iter().next().is_none() {
             return candidates;
         }
-        let targets = self.tenant.rules.acls.targeted().map(|(_, class)| Selector::of_class(class));
-        let mut masked = twins.select_among(
-            &candidates,
-            &Selector::Any(targets.chain([Selector::WithAnyAcl, self.access.lent()]).collect()),
-        );
-        masked -= twins.select_among(&masked, &self.access.unbound());
+        let masked = self.masked_among(&candidates);
         candidates -= &masked;
         for probe in probes() {
             let worth =

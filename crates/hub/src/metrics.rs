@@ -1,12 +1,12 @@
 //! How much the server, each user and each twin are used. The counts are in memory, and start with the process.
 
 use std::collections::BTreeMap;
+use std::convert::Infallible;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use arcstr::ArcStr;
-use moka::policy::EvictionPolicy;
-use moka::sync::Cache;
+use quick_cache::sync::Cache;
 use twinward_model::{TenantName, Timestamp, TwinRef, UserId};
 use twinward_policy::{Action, Resource, Selector};
 use uuid::Uuid;
@@ -14,8 +14,8 @@ use uuid::Uuid;
 use crate::state::Tenant;
 use crate::{Error, Hub, Session, clock};
 
-/// The users and twins whose counts are kept. Past that, the one left unused the longest starts again.
-const METERS: u64 = 100_000;
+/// The users and twins whose counts are kept. Past that, one that is little used starts again.
+const METERS: usize = 100_000;
 
 /// One request that has been answered.
 #[derive(Debug, Clone)]
@@ -100,8 +100,7 @@ pub(crate) struct Meters {
 
 impl Meters {
     pub(crate) fn new() -> Self {
-        let cache = || Cache::builder().max_capacity(METERS).eviction_policy(EvictionPolicy::lru()).build();
-        Self { traffic: Mutex::default(), users: cache(), twins: cache() }
+        Self { traffic: Mutex::default(), users: Cache::new(METERS), twins: Cache::new(METERS) }
     }
 }
 
@@ -138,6 +137,11 @@ fn locked<T>(counts: &Mutex<T>) -> MutexGuard<'_, T> {
     counts.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+fn meter(meters: &Cache<MeterKey, Arc<Mutex<Usage>>>, key: &MeterKey) -> Arc<Mutex<Usage>> {
+    let Ok(meter) = meters.get_or_insert_with(key, || Ok::<_, Infallible>(Arc::default()));
+    meter
+}
+
 fn stock_of(tenant: &Tenant) -> Stock {
     Stock {
         twins: tenant.twins.select(&Selector::Live).len(),
@@ -156,14 +160,12 @@ impl Hub {
         let Some(session) = session else { return };
         let (state, tenant) = (self.current.load(), session.tenant());
         if let Some(user) = session.user().and_then(|id| state.users.get(&id)) {
-            locked(&meters.users.get_with((tenant.clone(), user.id.0, user.created_at), Arc::default))
-                .add(served, now);
+            locked(&meter(&meters.users, &(tenant.clone(), user.id.0, user.created_at))).add(served, now);
         }
         // Not a refusal, or anyone could write to the count of a twin that they cannot see.
         let name = served.twin.as_ref().filter(|_| served.series.status < 300);
         if let Some(twin) = name.and_then(|name| state.tenants.get(tenant)?.twins.named(name)) {
-            locked(&meters.twins.get_with((tenant.clone(), twin.uuid, twin.created_at), Arc::default))
-                .add(served, now);
+            locked(&meter(&meters.twins, &(tenant.clone(), twin.uuid, twin.created_at))).add(served, now);
         }
     }
 

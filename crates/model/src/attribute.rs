@@ -214,10 +214,19 @@ impl Attribute {
 pub struct Attributes(Box<[Attribute]>);
 
 impl Attributes {
+    /// Touching more would push the earlier ones out of the cache.
+    pub(crate) const TOUCHED: usize = 16;
+
     /// The instances of one name in a sorted slice, the default one first.
     pub fn named<'a>(sorted: &'a [Attribute], name: &Iri) -> &'a [Attribute] {
         let rest = sorted.get(sorted.partition_point(|other| other.name < *name)..).unwrap_or_default();
         rest.get(..rest.iter().take_while(|other| other.name == *name).count()).unwrap_or_default()
+    }
+
+    /// Has the processor fetch the first instances into its cache, but for what they point to.
+    #[inline]
+    pub fn touch(&self) {
+        self.0.iter().take(Self::TOUCHED).for_each(|attribute| _ = std::hint::black_box(attribute.kind));
     }
 
     /// One instance.

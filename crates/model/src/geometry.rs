@@ -44,7 +44,13 @@ impl Geometry {
 
     /// The point at a longitude and a latitude.
     pub fn point(longitude: f64, latitude: f64) -> Result<Self, Invalid> {
-        Self::parse(&serde_json::json!({"type": "Point", "coordinates": [longitude, latitude]}))
+        #[derive(serde::Serialize)]
+        #[serde(tag = "type")]
+        struct Point {
+            coordinates: [f64; 2],
+        }
+        let extent = Extent::Point(on_globe(longitude, latitude)?);
+        Ok(Self { json: value::raw(&Point { coordinates: [longitude, latitude] })?, extent })
     }
 
     /// The longitude and latitude of the centroid.
@@ -182,7 +188,11 @@ fn position(json: &Json) -> Result<Coord, Invalid> {
     let Some(&[x, y] | &[x, y, _]) = numbers.as_deref() else {
         return Err(Invalid::new("a position is [longitude, latitude], with an optional altitude"));
     };
-    if x.abs() > 180.0 || y.abs() > 90.0 {
+    on_globe(x, y)
+}
+
+fn on_globe(x: f64, y: f64) -> Result<Coord, Invalid> {
+    if !(-180.0..=180.0).contains(&x) || !(-90.0..=90.0).contains(&y) {
         return Err(Invalid::new(format!("[{x}, {y}] is off the globe; longitude comes first")));
     }
     Ok(Coord { x, y })

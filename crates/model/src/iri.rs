@@ -1,8 +1,8 @@
 use std::borrow::Borrow;
-use std::collections::HashSet;
 use std::fmt;
 
 use arcstr::ArcStr;
+use foldhash::HashSet;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 

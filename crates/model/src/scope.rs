@@ -83,8 +83,10 @@ impl ScopePattern {
 
     /// Whether the pattern selects `scope`.
     pub fn matches(&self, scope: &str) -> bool {
-        if self.0 == "/#" {
-            return true;
+        if !self.has_level_wildcard() {
+            let Some(root) = self.0.strip_suffix("/#") else { return self.0 == scope };
+            let rest = scope.strip_prefix(root);
+            return root.is_empty() || rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('/'));
         }
         let mut levels = scope.split('/');
         for wanted in self.0.split('/') {

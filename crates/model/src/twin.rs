@@ -167,6 +167,33 @@ impl Twin {
         twin
     }
 
+    /// Has the processor fetch the twin into its cache, but for what that points to.
+    #[inline]
+    pub fn touch(&self) {
+        std::hint::black_box((
+            self.attributes.len(),
+            self.header.owner,
+            self.header.acl,
+            self.header.is_visible,
+            self.created_at,
+        ));
+    }
+
+    /// The same for what showing it reads, once it and its attributes have been touched.
+    #[inline]
+    pub fn touch_contents(&self) {
+        let names = (
+            self.id.as_str().len(),
+            self.types.first().map(|it| it.as_str().len()),
+            self.scopes.first().map(|it| it.as_str().len()),
+        );
+        std::hint::black_box(names);
+        for attribute in self.attributes.iter().take(Attributes::TOUCHED) {
+            let first_byte = attribute.value.stored_text().and_then(|text| text.bytes().next());
+            std::hint::black_box((first_byte, attribute.observed_at()));
+        }
+    }
+
     /// Shares the twin's names with the pool and frees its spare capacity.
     pub fn compact(&mut self, names: &mut Names) {
         self.types.iter_mut().for_each(|name| name.intern(names));

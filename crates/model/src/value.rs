@@ -59,16 +59,21 @@ impl Value {
 
     /// About how many bytes the value takes.
     pub fn weight(&self) -> usize {
+        self.stored_text().map_or(8, str::len)
+    }
+
+    /// The part that is kept apart from the attribute.
+    pub(crate) fn stored_text(&self) -> Option<&str> {
         match self {
-            Self::Bool(_) | Self::Number(_) => 8,
-            Self::Text(text) => text.len(),
-            Self::Composite(raw) => raw.get().len(),
-            Self::Geometry(geometry) => geometry.json().get().len(),
+            Self::Bool(_) | Self::Number(_) => None,
+            Self::Text(text) => Some(text),
+            Self::Composite(raw) => Some(raw.get()),
+            Self::Geometry(geometry) => Some(geometry.json().get()),
         }
     }
 }
 
-pub(crate) fn raw(json: &Json) -> Result<Box<RawValue>, Invalid> {
+pub(crate) fn raw(json: &impl Serialize) -> Result<Box<RawValue>, Invalid> {
     // The copy has no spare capacity, which over a million twins is worth it.
     serde_json::value::to_raw_value(json)
         .map(|raw| RawValue::to_owned(&raw))

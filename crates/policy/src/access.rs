@@ -1,14 +1,16 @@
 //! The decision on one twin: first the door, then a route, then the mask.
 
-use std::cell::RefCell;
-use std::collections::HashMap;
+use std::cell::{OnceCell, RefCell};
 use std::rc::Rc;
 use std::sync::Arc;
 
+use foldhash::HashMap;
 use twinward_model::reserved::{is_reserved, is_transient};
 use twinward_model::{AclId, Iri, Twin, UserId};
 
+use crate::door::Opening;
 use crate::mask::{Mask, Prepared};
+use crate::permissions::TypeBits;
 use crate::{
     Acls, Action, Actors, Caller, Capabilities, Class, Classes, Permission, Permissions, Refusal, Resource,
     Right, RoleCondition, RolePolicy, Route, Target, Verdict,
@@ -104,6 +106,8 @@ impl Operation {
 pub struct Access<'a> {
     pub(crate) rules: &'a Rules,
     pub(crate) caller: &'a Caller,
+    /// For each action on twins that has been asked about.
+    pub(crate) openings: [OnceCell<Opening>; Action::ALL.len()],
     /// The ACLs met so far, with all that depends only on the caller evaluated.
     pub(crate) prepared: RefCell<HashMap<AclId, Rc<Prepared>>>,
     /// For each of the caller's loans, those who bind it.
@@ -117,7 +121,13 @@ impl<'a> Access<'a> {
             .loans()
             .iter()
             .map(|loan| loan.lenders.iter().map(|(it, _)| Self::new(rules, it)).collect());
-        Self { rules, caller, prepared: RefCell::default(), lenders: lenders.collect() }
+        Self {
+            rules,
+            caller,
+            openings: Default::default(),
+            prepared: RefCell::default(),
+            lenders: lenders.collect(),
+        }
     }
 
     /// Whether the caller may do `operation` with `twin`, and why.
@@ -168,10 +178,14 @@ impl<'a> Access<'a> {
     }
 
     pub(crate) fn route_by_permission(&self, needed: Right, twin: &Twin) -> Option<Route> {
-        let by_id = self.rules.permissions.on_twin(twin.uuid).iter();
-        let by_id = by_id.filter(|it| it.right >= needed && self.caller.answers_to(&it.assignee));
-        let by_class = self.classes_held(needed).filter(|(_, class)| class.reaches(twin)).map(|(it, _)| it);
-        by_id.chain(by_class).next().map(|it| Route::Permission(it.id.clone()))
+        let mut by_id = self.rules.permissions.on_twin(twin.uuid).iter();
+        let by_class = || {
+            let mut held = self.classes_held(needed, TypeBits::of(&twin.types));
+            held.find(|(_, class)| class.reaches(twin)).map(|(it, _)| it)
+        };
+        let found =
+            by_id.find(|it| it.right >= needed && self.caller.answers_to(&it.assignee)).or_else(by_class);
+        found.map(|it| Route::Permission(it.id.clone()))
     }
 
     pub(crate) fn is_shown(&self, twin: &Twin) -> bool {
@@ -257,7 +271,8 @@ impl<'a> Access<'a> {
         {
             return Err(Refusal::TypeCheck(*action));
         }
-        let containing = self.classes_held(operation.right()).find(|(_, held)| held.contains(class));
+        let containing =
+            self.classes_held(operation.right(), TypeBits::ANY).find(|(_, held)| held.contains(class));
         containing.map(|(it, _)| Route::Permission(it.id.clone())).ok_or(Refusal::Right(operation.right()))
     }
 
@@ -286,13 +301,15 @@ impl<'a> Access<'a> {
             && self.decide_target(Operation::Read, &permission.target, twin).is_ok()
     }
 
-    /// The caller's permissions on classes that give at least `right`.
+    /// The caller's permissions on classes that give at least `right`, among them all that are for one of `types`.
     pub(crate) fn classes_held(
         &self,
         right: Right,
+        types: TypeBits,
     ) -> impl Iterator<Item = (&'a Arc<Permission>, &'a Class)> {
         let permissions = &self.rules.permissions;
-        let held = self.caller.subjects().iter().flat_map(|subject| permissions.on_classes_for(subject));
+        let held =
+            self.caller.subjects().iter().flat_map(move |subject| permissions.on_types_for(subject, types));
         held.filter_map(move |permission| match &permission.target {
             Target::Class(class) if permission.right >= right => Some((permission, class)),
             _ => None,

@@ -6,7 +6,7 @@ use twinward_model::reserved::{NOTIFICATION, OBSERVATION};
 use twinward_model::{Iri, Twin};
 
 use crate::actor::Clause;
-use crate::{Access, Action, Actor, Class, Operation, Refusal, Resource, RoleCondition, Route, Selector};
+use crate::{Access, Action, Actor, Class, Operation, Refusal, Resource, Route, Selector};
 
 impl<'a> Access<'a> {
     /// The actors that the caller holds and that their key carries, as their own tenant has them.
@@ -22,10 +22,7 @@ impl<'a> Access<'a> {
 
     /// Whether `actor` is the only cell that opens the door to the action, for the user or for their key.
     pub(crate) fn needs_actor(&self, action: Action) -> bool {
-        self.caller.standings().any(|standing| {
-            let mut cells = self.cells(standing, Resource::Avatar, action).peekable();
-            cells.peek().is_some() && cells.all(|condition| condition == RoleCondition::Actor)
-        })
+        self.opening(Resource::Avatar, action).needs_actor
     }
 
     /// The checks on each action of the operation for which the caller needs an actor.

@@ -64,6 +64,8 @@ pub struct Caller {
     place: Place,
     standing: Standing,
     key: Option<KeyLimits>,
+    /// Whether the standing and the key both have ADMIN. Every decision asks.
+    holds_admin: bool,
     groups: Vec<GroupId>,
     subjects: Vec<Subject>,
     context: RequestContext,
@@ -98,6 +100,7 @@ impl Caller {
             place: Place::Outside,
             standing,
             key: None,
+            holds_admin: false,
             groups: Vec::new(),
             subjects,
             context: RequestContext::default(),
@@ -130,7 +133,8 @@ impl Caller {
     }
 
     fn signed_in(user: UserId, standing: Standing, key: Option<KeyLimits>) -> Self {
-        Self { user: Some(user), standing, key, ..Self::anonymous() }
+        let holds_admin = standing.is_admin() && key.as_ref().is_none_or(|key| key.standing.is_admin());
+        Self { user: Some(user), standing, key, holds_admin, ..Self::anonymous() }
     }
 
     /// A user of the tenant `home`, who addresses another. Their roles open the door and give nothing else.
@@ -164,11 +168,13 @@ impl Caller {
     /// A member of the tenant addressed.
     pub fn member(user: UserId, standing: Standing, key: Option<KeyLimits>, groups: Vec<GroupId>) -> Self {
         let mut caller = Self { place: Place::Member, groups, ..Self::signed_in(user, standing, key) };
-        let roles = caller.roles();
-        let role_names = roles.iter().flat_map(|role| [Some(role.as_str()), role.stellio_name()]).flatten();
-        caller.subjects.extend([Subject::AUTHENTICATED, Subject::of(user)]);
-        caller.subjects.extend(caller.groups.iter().map(Subject::of).chain(role_names.map(Subject::of)));
-        caller.subjects.sort();
+        let mut subjects = Vec::with_capacity(caller.groups.len() + 5);
+        subjects.extend([Subject::PUBLIC, Subject::AUTHENTICATED, user.into()]);
+        subjects.extend(caller.groups.iter().copied().map(Subject::from));
+        subjects.extend(caller.roles_in_force().flat_map(Role::subjects));
+        subjects.sort_unstable();
+        subjects.dedup();
+        caller.subjects = subjects;
         caller
     }
 
@@ -251,7 +257,7 @@ impl Caller {
 
     /// Whether the caller is ADMIN of the tenant addressed, and their key lets them be.
     pub fn is_admin(&self) -> bool {
-        self.as_member().is_some() && self.standings().all(Standing::is_admin)
+        self.holds_admin && self.as_member().is_some()
     }
 
     /// Whether the caller acts as the operator.
@@ -261,8 +267,13 @@ impl Caller {
 
     /// The roles in force: those that the user holds now and that their key carries.
     pub fn roles(&self) -> BTreeSet<Role> {
+        self.roles_in_force().cloned().collect()
+    }
+
+    /// Some come twice.
+    fn roles_in_force(&self) -> impl Iterator<Item = &Role> {
         let is_in_force = |role: &&Role| self.standings().all(|it| it.is_admin() || it.roles.contains(role));
-        self.standings().flat_map(|standing| &standing.roles).filter(is_in_force).cloned().collect()
+        self.standings().flat_map(|standing| &standing.roles).filter(is_in_force)
     }
 
     /// What the user holds now.

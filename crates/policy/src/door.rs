@@ -3,6 +3,14 @@ use twinward_model::{Iri, UserId};
 
 use crate::{Access, Action, Operation, Refusal, Resource, RoleCondition, Standing};
 
+/// What the roles say of an action, whatever it is taken on.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Opening {
+    is_open: bool,
+    /// `actor` is the only cell that opens it, for the user or for their key.
+    pub(crate) needs_actor: bool,
+}
+
 impl Access<'_> {
     /// The first step of the decision alone. It depends on no twin, so its refusal can always be told.
     pub fn door_for(&self, operation: Operation) -> Result<(), Refusal> {
@@ -17,11 +25,26 @@ impl Access<'_> {
     pub(crate) fn door(&self, resource: Resource, action: Action) -> Result<(), Refusal> {
         self.key_allows(resource, action)?;
         // An anonymous caller, a token and an action have no roles to test.
-        if self.caller.user().is_none() || self.roles_allow(resource, action, |_, _| true) {
+        if self.caller.user().is_none() || self.opening(resource, action).is_open {
             Ok(())
         } else {
             Err(Refusal::Role(resource, action))
         }
+    }
+
+    pub(crate) fn opening(&self, resource: Resource, action: Action) -> Opening {
+        let look_up = || {
+            let mut opening = Opening { is_open: true, needs_actor: false };
+            for standing in self.caller.standings() {
+                let cells = self.cells(standing, resource, action);
+                let only_actor = cells.map(|it| it == RoleCondition::Actor).reduce(|all, one| all && one);
+                opening.is_open &= only_actor.is_some();
+                opening.needs_actor |= only_actor == Some(true);
+            }
+            opening
+        };
+        let known = self.openings.get(action as usize).filter(|_| resource == Resource::Avatar);
+        known.map_or_else(look_up, |known| *known.get_or_init(look_up))
     }
 
     pub(crate) fn key_allows(&self, resource: Resource, action: Action) -> Result<(), Refusal> {

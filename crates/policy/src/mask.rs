@@ -2,10 +2,10 @@
 
 use std::borrow::Cow;
 use std::cell::RefCell;
-use std::collections::HashMap;
 use std::rc::Rc;
 use std::sync::{Arc, Mutex, PoisonError};
 
+use foldhash::HashMap;
 use twinward_model::{AclId, Attribute, Iri, Twin};
 
 use crate::acl::{Sight, Statement, Treatment, Writing};
@@ -238,17 +238,19 @@ impl Mask {
 
     /// The attributes as the caller sees them.
     pub(crate) fn apply<'a>(&self, attributes: &'a [Attribute]) -> Cow<'a, [Attribute]> {
-        if !self.conceals()
-            || attributes.iter().all(|attribute| self.treatment(attribute).sight == Sight::Clear)
-        {
+        let is_concealed = |attribute| self.treatment(attribute).sight != Sight::Clear;
+        let first = if self.conceals() { attributes.iter().position(is_concealed) } else { None };
+        let Some((clear, rest)) = first.map(|first| attributes.split_at(first)) else {
             return Cow::Borrowed(attributes);
-        }
-        let seen = attributes.iter().filter_map(|attribute| match self.treatment(attribute).sight {
+        };
+        let mut seen = Vec::with_capacity(attributes.len());
+        seen.extend_from_slice(clear);
+        seen.extend(rest.iter().filter_map(|attribute| match self.treatment(attribute).sight {
             Sight::Clear => Some(attribute.clone()),
             Sight::Blurred(blur) => Some(blur.apply(attribute)),
             Sight::Hidden => None,
-        });
-        seen.collect()
+        }));
+        Cow::Owned(seen)
     }
 
     pub(crate) fn has_fault(&self) -> bool {
@@ -337,11 +339,16 @@ impl Access<'_> {
             let specialise = |it: &Arc<Statement>| {
                 (it.condition.specialise(self.caller, &self.rules.classes), Arc::clone(it))
             };
-            let statements = acl.iter().flat_map(|acl| &acl.statements).map(specialise);
+            let mut statements = Vec::new();
+            for (condition, statement) in acl.iter().flat_map(|acl| &acl.statements).map(specialise) {
+                let truth = condition.constant_truth();
+                statements.extend((truth != Some(Truth::No)).then_some((condition, statement)));
+                if truth == Some(Truth::Yes) {
+                    break;
+                }
+            }
             let prepared = Prepared {
-                statements: statements
-                    .filter(|(condition, _)| condition.constant_truth() != Some(Truth::No))
-                    .collect(),
+                statements,
                 fallback: acl.map(|_| Arc::new(Statement::default_rules())),
                 rulings: RefCell::default(),
                 fixed: None,

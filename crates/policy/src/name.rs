@@ -45,7 +45,7 @@ impl Name {
                 && underscored(bare) == self.underscored
         };
         *attribute == self.expansion
-            || local_name(attribute) == self.text
+            || attribute.as_str().ends_with(&self.text) && local_name(attribute) == self.text
             || attribute.as_str() == self.text
             || is_underscored()
     }

@@ -1,12 +1,10 @@
 //! A permission gives one subject one right on one twin, or on a class of twins.
 
-use std::fmt;
-
-use arcstr::{ArcStr, literal};
 use serde::{Deserialize, Serialize};
-use twinward_model::{Invalid, Iri, Scope, ScopePattern, Timestamp, Twin, UserId, limits};
+use twinward_model::{Invalid, Iri, Scope, ScopePattern, Timestamp, Twin, UserId};
 use uuid::Uuid;
 
+use crate::Subject;
 use crate::role::named;
 
 /// The ids of `own` permissions start with this and end with their twin's UUID.
@@ -15,47 +13,6 @@ const OWN_PREFIX: &str = "urn:ngsi-ld:Permission:own:";
 named! {
     /// Each right includes those before it. `own` gives what `admin` gives, and only creation confers it.
     pub Right { Read = "read", Write = "write", Admin = "admin", Own = "own" }
-}
-
-/// Whom a permission is for: a user's or a group's UUID, a role, or one of the two generic subjects.
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[serde(transparent)]
-pub struct Subject(ArcStr);
-
-impl Subject {
-    /// Every member of the tenant.
-    pub const AUTHENTICATED: Self = Self(literal!("urn:ngsi-ld:Subject:authenticated"));
-    /// Everyone who can reach the server.
-    pub const PUBLIC: Self = Self(literal!("urn:ngsi-ld:Subject:public"));
-
-    /// Reads an assignee. The ids that the user and group listings show stand for the UUID in them.
-    pub fn parse(text: &str) -> Result<Self, Invalid> {
-        if text.is_empty() || text.len() > limits::NAME_BYTES || text.contains(char::is_control) {
-            return Err(Invalid::new(format!("must be 1 to {} bytes of printable text", limits::NAME_BYTES)));
-        }
-        if text.starts_with("urn:ngsi-ld:Subject:")
-            && ![Self::AUTHENTICATED, Self::PUBLIC].iter().any(|it| it.0 == text)
-        {
-            return Err(Invalid::new(format!("is neither {} nor {}", Self::AUTHENTICATED.0, Self::PUBLIC.0)));
-        }
-        let bare = text.strip_prefix("urn:ngsi-ld:User:").or_else(|| text.strip_prefix("urn:ngsi-ld:Group:"));
-        Ok(bare.unwrap_or(text).parse::<Uuid>().map_or_else(|_| Self::of(text), Self::of))
-    }
-
-    /// The subject that stands for a user, a group or a role.
-    pub fn of(id: impl fmt::Display) -> Self {
-        Self(id.to_string().into())
-    }
-
-    /// The UUID, if the subject is a user or a group.
-    pub fn uuid(&self) -> Option<Uuid> {
-        self.0.parse().ok()
-    }
-
-    /// The subject as text.
-    pub fn as_str(&self) -> &str {
-        &self.0
-    }
 }
 
 /// One item of a target's `scopes`.
@@ -185,7 +142,7 @@ impl Permission {
         Self {
             id: Iri::trusted(format!("{OWN_PREFIX}{}", twin.uuid)),
             target: Target::Twin(twin.id.clone()),
-            assignee: Subject::of(twin.header.owner),
+            assignee: twin.header.owner.into(),
             assigner: twin.header.owner,
             right: Right::Own,
             created_at: twin.created_at,

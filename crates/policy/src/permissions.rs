@@ -1,13 +1,35 @@
-use std::hash::Hash;
+use std::hash::{BuildHasher, Hash};
 use std::sync::Arc;
 
-use imbl::{HashMap, OrdMap};
+use foldhash::fast::{FixedState, RandomState};
+use imbl::shared_ptr::DefaultSharedPtr;
+use imbl::{GenericHashMap, OrdMap};
 use twinward_model::Iri;
 use uuid::Uuid;
 
-use crate::{Permission, Subject, Target};
+use crate::{Class, Permission, Subject, Target};
 
-type Lists<K> = HashMap<K, Arc<Vec<Arc<Permission>>>>;
+type Lists<K> = GenericHashMap<K, Arc<List>, RandomState, DefaultSharedPtr>;
+
+#[derive(Debug, Clone, Default)]
+struct List {
+    permissions: Vec<Arc<Permission>>,
+    /// For each that is on a class, so that most can be passed over without being fetched from memory.
+    types: Vec<TypeBits>,
+}
+
+/// A bit for each type, which others may share. Two lists with no bit in common have no type in common.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct TypeBits(u128);
+
+impl TypeBits {
+    pub(crate) const ANY: Self = Self(u128::MAX);
+
+    pub(crate) fn of(types: &[Iri]) -> Self {
+        let bit = |name| 1 << (FixedState::default().hash_one(name) % u64::from(u128::BITS));
+        types.iter().map(bit).reduce(|all, one| all | one).map_or(Self::ANY, Self)
+    }
+}
 
 /// The permissions of one tenant, indexed for the decision. Cloning shares the structure.
 #[derive(Debug, Clone, Default)]
@@ -30,17 +52,28 @@ impl Permissions {
 
     /// The permissions that name one twin.
     pub fn on_twin(&self, twin: Uuid) -> &[Arc<Permission>] {
-        self.on_twins.get(&twin).map_or(&[], |list| list)
+        self.on_twins.get(&twin).map_or(&[], |list| &list.permissions)
     }
 
     /// One subject's permissions on classes.
     pub fn on_classes_for(&self, subject: &Subject) -> &[Arc<Permission>] {
-        self.on_classes.get(subject).map_or(&[], |list| list)
+        self.on_classes.get(subject).map_or(&[], |list| &list.permissions)
+    }
+
+    /// The same, without most of those that are for none of the types.
+    pub(crate) fn on_types_for(
+        &self,
+        subject: &Subject,
+        wanted: TypeBits,
+    ) -> impl Iterator<Item = &Arc<Permission>> {
+        let list = self.on_classes.get(subject);
+        let (types, permissions) = list.map_or((&[][..], &[][..]), |list| (&list.types, &list.permissions));
+        types.iter().zip(permissions).filter(move |(own, _)| own.0 & wanted.0 != 0).map(|(_, it)| it)
     }
 
     /// Every permission on a class.
     pub fn on_classes(&self) -> impl Iterator<Item = &Arc<Permission>> {
-        self.on_classes.values().flat_map(|list| list.iter())
+        self.on_classes.values().flat_map(|list| &list.permissions)
     }
 
     /// Adds a permission, in the place of any with its id.
@@ -50,7 +83,11 @@ impl Permissions {
             Target::Twin(id) => self.on_twins.entry(id.uuid()).or_default(),
             Target::Class(_) => self.on_classes.entry(permission.assignee.clone()).or_default(),
         };
-        Arc::make_mut(list).push(Arc::clone(&permission));
+        let list = Arc::make_mut(list);
+        list.permissions.push(Arc::clone(&permission));
+        if let Target::Class(Class { types, .. }) = &permission.target {
+            list.types.push(types.as_deref().map_or(TypeBits::ANY, TypeBits::of));
+        }
         self.by_id.insert(permission.id.clone(), permission);
     }
 
@@ -66,9 +103,13 @@ impl Permissions {
 }
 
 fn unlist<K: Hash + Eq + Clone>(lists: &mut Lists<K>, key: &K, permission: &Arc<Permission>) {
-    let Some(list) = lists.get_mut(key) else { return };
-    Arc::make_mut(list).retain(|other| !Arc::ptr_eq(other, permission));
-    if list.is_empty() {
+    let Some(List { permissions, types }) = lists.get_mut(key).map(Arc::make_mut) else { return };
+    let Some(position) = permissions.iter().position(|other| Arc::ptr_eq(other, permission)) else { return };
+    permissions.remove(position);
+    if position < types.len() {
+        types.remove(position);
+    }
+    if permissions.is_empty() {
         lists.remove(key);
     }
 }

@@ -3,6 +3,7 @@
 use twinward_model::{AclId, Domain, GroupId, Guest, Iri, ScopePattern, UserId};
 use uuid::Uuid;
 
+use crate::permissions::TypeBits;
 use crate::{
     Access, Action, Class, Operation, Resource, Right, RoleCondition, Standing, Subject, TargetScope,
 };
@@ -69,6 +70,16 @@ impl Selector {
         }
     }
 
+    /// A type that every twin selected plainly has.
+    pub fn required_type(&self) -> Option<&Iri> {
+        match self {
+            Self::Type(name) => Some(name),
+            Self::All(parts) => parts.iter().find_map(Self::required_type),
+            Self::Any(parts) if let [only] = parts.as_slice() => only.required_type(),
+            _ => None,
+        }
+    }
+
     /// The twins with one of these ids.
     pub fn of_ids(ids: &[Iri]) -> Self {
         Self::Uuids(ids.iter().map(Iri::uuid).collect())
@@ -99,7 +110,9 @@ impl Access<'_> {
     ///
     /// Less those that [`Access::screening`] hides, these are exactly the ones that [`Access::decide`] allows,
     /// capabilities aside: see [`Access::lent`].
-    pub fn reach(&self, operation: Operation) -> Selector {
+    ///
+    /// With a `sole_type`, this holds only among the twins that have that type and no other.
+    pub fn reach(&self, operation: Operation, sole_type: Option<&Iri>) -> Selector {
         if self.door_for(operation).is_err() {
             return Selector::NOTHING;
         }
@@ -110,7 +123,8 @@ impl Access<'_> {
         let needed = operation.right();
         let mut routes = vec![Selector::granted(self.caller.subjects(), needed)];
         routes.extend(self.caller.as_member().map(Selector::Owner));
-        routes.extend(self.classes_held(needed).map(|(_, class)| Selector::of_class(class)));
+        let types = sole_type.map_or(TypeBits::ANY, |name| TypeBits::of(std::slice::from_ref(name)));
+        routes.extend(self.classes_held(needed, types).map(|(_, class)| Selector::of_class(class)));
         routes.extend(
             operation
                 .action_on_data()

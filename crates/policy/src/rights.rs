@@ -73,7 +73,7 @@ impl Access<'_> {
     /// Selects every twin on which the caller has any of those rights, and perhaps more.
     pub fn any_reach(&self) -> Selector {
         match self.lenders.is_empty() {
-            true => Selector::Any(Rights::OPERATIONS.map(|operation| self.reach(operation)).into()),
+            true => Selector::Any(Rights::OPERATIONS.map(|operation| self.reach(operation, None)).into()),
             false => Selector::EVERYTHING,
         }
     }

@@ -6,6 +6,8 @@ use arcstr::{ArcStr, literal};
 use serde::{Deserialize, Serialize};
 use twinward_model::{Invalid, quote};
 
+use crate::Subject;
+
 const NAME_BYTES: usize = 64;
 
 /// The name of a role, in capitals.
@@ -19,7 +21,7 @@ impl Role {
     /// Watches the platform.
     pub const SUPERVISOR: Self = Self(literal!("SUPERVISOR"));
     /// Manages the users and twins of some domains.
-    pub const SERVICE_ADMIN: Self = Self(literal!("SERVICE-ADMIN"));
+    pub(crate) const SERVICE_ADMIN: Self = Self(literal!("SERVICE-ADMIN"));
     /// Creates twins.
     pub const PROVIDER: Self = Self(literal!("PROVIDER"));
     /// Uses the twins of others.
@@ -76,6 +78,11 @@ impl Role {
     /// The name as text.
     pub fn as_str(&self) -> &str {
         &self.0
+    }
+
+    /// The assignees that stand for its holders.
+    pub(crate) fn subjects(&self) -> impl Iterator<Item = Subject> {
+        [self.0.clone()].into_iter().chain(self.stellio_name().map(ArcStr::from)).map(Subject::of_role_name)
     }
 
     pub(crate) fn stellio_name(&self) -> Option<&'static str> {

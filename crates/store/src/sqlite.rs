@@ -27,6 +27,11 @@ const FILE: &str = "twinward.db";
 /// "TWRD", in the database's header.
 const APPLICATION_ID: i32 = 0x5457_5244;
 
+/// Enough for the inner pages of a million twins' tables.
+const CACHE_KIBIBYTES: i32 = 24 << 10;
+/// A page that is written again within these is copied from the journal only once. Writes wait during the copying.
+const CHECKPOINT_PAGES: i32 = 16_000;
+
 /// An SQLite database in a folder that this process holds alone.
 #[derive(Debug)]
 pub struct Sqlite {
@@ -70,6 +75,8 @@ impl Sqlite {
         connection.pragma_update(None, "journal_mode", "WAL")?;
         connection.pragma_update(None, "synchronous", "FULL")?;
         connection.pragma_update(None, "fullfsync", true)?;
+        connection.pragma_update(None, "cache_size", -CACHE_KIBIBYTES)?;
+        connection.pragma_update(None, "wal_autocheckpoint", CHECKPOINT_PAGES)?;
         connection.set_prepared_statement_cache_capacity(32);
         for (number, migration) in (1_i64..).zip(MIGRATIONS).skip(version) {
             let transaction = connection.transaction()?;

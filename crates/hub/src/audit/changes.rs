@@ -128,8 +128,8 @@ fn of_permission(
         .map(UserId)
         .filter(|id| tenant.members.contains(id))
         .and_then(|id| state.users.get(&id));
-    let whom = member
-        .map_or_else(|| assignee.as_str().to_owned(), |user| format!("{} ({})", quote(&user.login), user.id));
+    let whom =
+        member.map_or_else(|| assignee.to_string(), |user| format!("{} ({})", quote(&user.login), user.id));
     let (twin, place) = match target {
         Target::Twin(id) => (Some(id.clone()), id.to_string()),
         Target::Class(class) => (None, json!(class).to_string()),

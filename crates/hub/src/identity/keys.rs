@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 use twinward_model::{Timestamp, UserId};
 use uuid::Uuid;
 
+use super::genuine::Genuine;
 use super::jwt::Unverified;
 use super::secret::random_bytes;
 use crate::{Error, Secret};
@@ -52,6 +53,8 @@ pub(crate) struct Keys {
     current: SigningKey,
     /// The current one first.
     verifiers: Vec<(SigningKey, DecodingKey)>,
+    /// It starts empty with each change of the verifiers.
+    pub(super) genuine: Genuine,
     key_ids: hmac::Key,
     user_ids: hmac::Key,
 }
@@ -91,6 +94,7 @@ impl Keys {
             encoding: EncodingKey::from_ed_der(&pkcs8),
             current,
             verifiers,
+            genuine: Genuine::new(),
             key_ids: secrets.key_id_secret.hmac_key()?,
             user_ids: secrets.user_id_secret.hmac_key()?,
             secrets,

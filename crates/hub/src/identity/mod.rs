@@ -2,6 +2,7 @@
 
 mod claims;
 mod context;
+mod genuine;
 mod jwt;
 mod keys;
 mod mandate;
@@ -123,8 +124,12 @@ impl Hub {
         self.passwords.verify(id, state.users.get(&id).cloned(), password, address).await
     }
 
-    async fn bearer_session(&self, token: &Secret, tenant: Option<TenantName>) -> Result<Session, Error> {
-        let token = Unverified::read(token.expose()).ok_or(Error::Unauthenticated(
+    async fn bearer_session(&self, text: &Secret, tenant: Option<TenantName>) -> Result<Session, Error> {
+        let addressed = |session: Session| tenant.clone().map(|it| session.addressing(it)).unwrap_or(session);
+        if let Some(session) = self.current.load().keys.genuine.recall(text) {
+            return Ok(addressed(session));
+        }
+        let token = Unverified::read(text.expose()).ok_or(Error::Unauthenticated(
             "the token is not a signed JWT, so this server did not issue it, nor did a provider",
         ))?;
         if token.header.alg == Algorithm::HS256 && token.claim("cid").is_some() {
@@ -137,7 +142,9 @@ impl Hub {
         }
         let state = self.current.load();
         if state.keys.are_named_by(&token) {
-            return Ok(Session::with_key(Claims::verify(&state.keys, &token)?, tenant));
+            let session = Session::with_key(Claims::verify(&state.keys, &token)?);
+            state.keys.genuine.remember(text, &session);
+            return Ok(addressed(session));
         }
         let foreigner = state.federation.recognise(&token, &state.keys, clock::now())?.ok_or(NOT_OURS)?;
         Ok(Session::of_foreigner(foreigner, tenant.unwrap_or(TenantName::DEFAULT)))

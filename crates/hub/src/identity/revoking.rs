@@ -61,7 +61,7 @@ impl Reader {
             Unverified::read(key.expose()).and_then(|key| Claims::verify(&scene.state.keys, &key).ok());
         Ok(claims.and_then(|claims| {
             let info = claims.info();
-            Session::with_key(claims, None).caller(scene.state, scene.now).ok()?;
+            Session::with_key(claims).caller(scene.state, scene.now).ok()?;
             (info.tenant == *scene.tenant_name() && scene.may_on_keys(Action::Read, info.user).is_ok())
                 .then_some(info)
         }))

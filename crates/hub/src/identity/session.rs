@@ -79,8 +79,8 @@ impl Session {
         Ok(Self::under(Mandate::of_password(user, &tenant)?, tenant))
     }
 
-    pub(super) fn with_key(claims: Claims, tenant: Option<TenantName>) -> Self {
-        let tenant = tenant.unwrap_or_else(|| claims.tenant.clone());
+    pub(super) fn with_key(claims: Claims) -> Self {
+        let tenant = claims.tenant.clone();
         Self::new(Holder::User(Arc::new(Mandate::of_key(&claims)), Proof::Key(Arc::new(claims))), tenant)
     }
 

@@ -9,7 +9,7 @@ use twinward_model::query::{IndexKey, Probe};
 use twinward_model::{Attribute, Attributes, Twin};
 use uuid::Uuid;
 
-use super::index::Slot;
+use super::slots::Slot;
 use crate::{Aspect, AspectKind};
 
 /// They hold stored values, whatever any mask says, so they may be asked only about twins that have none.

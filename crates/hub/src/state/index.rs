@@ -3,49 +3,26 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use arcstr::ArcStr;
 use imbl::{OrdMap, OrdSet};
 use roaring::RoaringBitmap;
-use twinward_model::{AclId, Domain, GroupId, Guest, Iri, Timestamp, Twin, TwinRef, UserId};
-use twinward_policy::{Permission, Permissions, Right, Subject, Target};
+use twinward_model::{Iri, Timestamp, Twin, TwinRef};
+use twinward_policy::{Permission, Permissions, Target};
 use uuid::Uuid;
 
 use super::aspects::Aspects;
+use super::columns::Columns;
+use super::facet::Facet;
+use super::slots::{Slot, Slots};
 use crate::Aspect;
-
-/// A twin's number in the bitmaps.
-///
-/// Slots are handed out in order and never reused, so the order of a listing does not depend on what
-/// was deleted before, which the caller may not have been allowed to see. A restart closes the gaps.
-pub(crate) type Slot = u32;
-
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Facet {
-    Stored,
-    Live,
-    Deleted,
-    Unscoped,
-    Shared,
-    Private,
-    WithAnyAcl,
-    Visible(Option<GroupId>),
-    InGroup(GroupId),
-    WithAcl(AclId),
-    Type(Iri),
-    Scope(ArcStr),
-    Domain(ArcStr),
-    Owner(UserId),
-    Guest(Guest),
-    Granted(Subject, Right),
-}
 
 /// Holds deleted twins too: their permissions stay in force.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Twins {
-    twins: OrdMap<Slot, Arc<Twin>>,
+    twins: Slots,
     slots: OrdMap<Uuid, Slot>,
     next_slot: Slot,
     pub(super) bitmaps: OrdMap<Facet, Arc<RoaringBitmap>>,
+    pub(super) columns: Columns,
     expiries: OrdSet<(Timestamp, Slot)>,
     pub(crate) aspects: Aspects,
 }
@@ -71,7 +48,7 @@ impl Twins {
     }
 
     pub(crate) fn at(&self, slot: Slot) -> Option<&Arc<Twin>> {
-        self.twins.get(&slot)
+        self.twins.get(slot)
     }
 
     pub(crate) fn each(&self, slots: impl IntoIterator<Item = Slot>) -> impl Iterator<Item = &Arc<Twin>> {
@@ -104,8 +81,8 @@ impl Twins {
     pub(super) fn reindexed(&self, permissions: &Permissions) -> Self {
         let mut fresh = Self::default();
         self.aspects.iter().for_each(|aspect| fresh.declare(Arc::clone(aspect)));
-        for (slot, twin) in &self.twins {
-            fresh.next_slot = *slot;
+        for (slot, twin) in self.twins.iter() {
+            fresh.next_slot = slot;
             fresh.put(Arc::clone(twin), permissions);
         }
         Self { next_slot: self.next_slot, ..fresh }
@@ -137,7 +114,7 @@ impl Twins {
     }
 
     pub(crate) fn declare(&mut self, aspect: Arc<Aspect>) {
-        self.aspects.add(aspect, self.twins.iter().map(|(slot, twin)| (*slot, &**twin)));
+        self.aspects.add(aspect, self.twins.iter().map(|(slot, twin)| (slot, &**twin)));
     }
 
     pub(crate) fn put(&mut self, twin: Arc<Twin>, permissions: &Permissions) {
@@ -148,29 +125,29 @@ impl Twins {
             permissions.on_twin(twin.uuid).iter().for_each(|permission| self.grant(twin.uuid, permission));
             slot
         });
-        let old = self.twins.insert(slot, Arc::clone(&twin));
+        let old = self.twins.set(slot, Some(Arc::clone(&twin)));
         self.reindex(slot, old.as_deref(), Some(&twin));
     }
 
     pub(crate) fn erase(&mut self, uuid: Uuid, permissions: &Permissions) {
         let Some(slot) = self.slots.remove(&uuid) else { return };
-        let old = self.twins.remove(&slot);
+        let old = self.twins.set(slot, None);
         self.reindex(slot, old.as_deref(), None);
-        for facet in permissions.on_twin(uuid).iter().flat_map(|permission| facets_of_grant(permission)) {
+        for facet in permissions.on_twin(uuid).iter().flat_map(|permission| Facet::of_grant(permission)) {
             self.unset(&facet, slot);
         }
     }
 
     pub(super) fn grant(&mut self, twin: Uuid, permission: &Permission) {
         let Some(slot) = self.slot(twin) else { return };
-        facets_of_grant(permission).into_iter().for_each(|facet| self.set(facet, slot));
+        Facet::of_grant(permission).into_iter().for_each(|facet| self.set(facet, slot));
     }
 
     /// `remaining` no longer holds the permission, but may hold another that gives the same.
     pub(super) fn withdraw(&mut self, twin: Uuid, permission: &Permission, remaining: &Permissions) {
         let Some(slot) = self.slot(twin) else { return };
-        for facet in facets_of_grant(permission) {
-            if !remaining.on_twin(twin).iter().any(|other| facets_of_grant(other).contains(&facet)) {
+        for facet in Facet::of_grant(permission) {
+            if !remaining.on_twin(twin).iter().any(|other| Facet::of_grant(other).contains(&facet)) {
                 self.unset(&facet, slot);
             }
         }
@@ -178,12 +155,13 @@ impl Twins {
 
     /// Touches only the bitmaps that differ, since each one touched is copied once per commit.
     fn reindex(&mut self, slot: Slot, old: Option<&Twin>, new: Option<&Twin>) {
-        let (before, after) = (old.map(facets).unwrap_or_default(), new.map(facets).unwrap_or_default());
-        if before != after {
-            let (before, after) = (BTreeSet::from_iter(before), BTreeSet::from_iter(after));
+        if !old.zip(new).is_some_and(|(old, new)| Facet::are_shared_by(old, new)) {
+            let [before, after] =
+                [old, new].map(|twin| BTreeSet::from_iter(twin.into_iter().flat_map(Facet::all_of)));
             before.difference(&after).for_each(|facet| self.unset(facet, slot));
             after.difference(&before).for_each(|facet| self.set(facet.clone(), slot));
         }
+        self.columns.update(slot, old.is_some(), new.is_some());
         self.aspects.update(slot, old, new);
         if let Some(expiry) = old.and_then(Twin::next_expiry) {
             self.expiries.remove(&(expiry, slot));
@@ -204,29 +182,10 @@ impl Twins {
     }
 }
 
-fn facets(twin: &Twin) -> Vec<Facet> {
-    let domain = Facet::Domain(Domain::of(&twin.id).as_str().into());
-    let mut facets = vec![Facet::Stored, Facet::Owner(twin.header.owner), domain];
-    let header = &twin.header;
-    facets.push(if header.is_visible { Facet::Visible(header.group) } else { Facet::Private });
-    facets.extend(header.group.map(Facet::InGroup));
-    facets.extend(header.guests.iter().cloned().map(Facet::Guest));
-    facets.extend(header.acl.into_iter().flat_map(|acl| [Facet::WithAnyAcl, Facet::WithAcl(acl)]));
-    facets.push(if twin.is_live() { Facet::Live } else { Facet::Deleted });
-    facets.extend(twin.scopes.is_empty().then_some(Facet::Unscoped));
-    facets.extend(twin.types.iter().cloned().map(Facet::Type));
-    facets.extend(twin.scopes.iter().map(|scope| Facet::Scope(scope.as_str().into())));
-    facets
-}
-
-fn facets_of_grant(permission: &Permission) -> [Facet; 2] {
-    [Facet::Shared, Facet::Granted(permission.assignee.clone(), permission.right)]
-}
-
 #[cfg(test)]
 mod tests {
-    use twinward_model::Header;
     use twinward_model::input::Body;
+    use twinward_model::{Header, UserId};
 
     use super::*;
 

@@ -7,13 +7,18 @@
 mod apply;
 mod aspects;
 mod change;
+mod columns;
 mod document;
+mod facet;
 mod hooks;
 mod index;
 mod listeners;
 mod load;
+mod plan;
 mod reactions;
+mod scan;
 mod select;
+mod slots;
 mod teams;
 mod tree;
 

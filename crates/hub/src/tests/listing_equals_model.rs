@@ -411,18 +411,16 @@ impl Platform {
 
 type Wanted = fn(&World, &model::Caller, &model::Twin) -> bool;
 
-fn filters() -> [(Filter, Wanted); 4] {
+fn filters() -> [(Filter, Wanted); 5] {
     let context = Context::core();
-    let types = Some(TypeSelection::parse("A;B,C", &context).unwrap());
+    let of_types = |text| {
+        let types = Some(TypeSelection::parse(text, &context).unwrap());
+        Filter { selectors: vec![EntitySelector { types, ..EntitySelector::default() }], ..Filter::default() }
+    };
     [
         (Filter::default(), |_, _, _| true),
-        (
-            Filter {
-                selectors: vec![EntitySelector { types, ..EntitySelector::default() }],
-                ..Filter::default()
-            },
-            |_, _, twin| twin.types.contains(&"C") || twin.types == ["A", "B"],
-        ),
+        (of_types("B"), |_, _, twin| twin.types.contains(&"B")),
+        (of_types("A;B,C"), |_, _, twin| twin.types.contains(&"C") || twin.types == ["A", "B"]),
         (
             Filter { scopes: Some(ScopeSelection::parse("/N/#").unwrap()), ..Filter::default() },
             |_, _, twin| model::has_scope(twin, "/N/#"),

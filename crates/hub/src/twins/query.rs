@@ -1,7 +1,7 @@
 use std::sync::Arc;
 
 use roaring::RoaringBitmap;
-use twinward_model::query::{EntitySelector, Filter, Order, Scan, Selection};
+use twinward_model::query::{EntitySelector, Filter, NumberTest, Order, Scan, Selection};
 use twinward_model::{Entity, Invalid, Iri, Twin, TwinRef, limits};
 use twinward_policy::{Operation, Selector, View};
 
@@ -61,11 +61,18 @@ impl<'a> Scene<'a> {
     }
 
     pub(super) fn show_slots(&self, slots: &RoaringBitmap, paging: Paging) -> Result<Page<View>, Error> {
-        paging.cut(slots, slots.len()).try_map(|slot| self.show_slot(slot))
+        let page = paging.cut(slots, slots.len());
+        let twins = Vec::from_iter(self.tenant.twins.fetched(page.items.iter().copied()));
+        twins.iter().for_each(|(_, twin)| twin.touch_contents());
+        page.try_map(|slot| self.show_slot(slot))
     }
 
     pub(crate) fn show_slot(&self, slot: u32) -> Result<View, Error> {
-        self.show(self.tenant.twins.at(slot).ok_or_else(|| Error::internal("the index names no twin"))?)
+        self.show(self.twin_at(slot)?)
+    }
+
+    fn twin_at(&self, slot: u32) -> Result<&'a Arc<Twin>, Error> {
+        self.tenant.twins.at(slot).ok_or_else(|| Error::internal("the index names no twin"))
     }
 
     /// The index only proposes. What leaves the hub has passed the decision itself.
@@ -89,7 +96,33 @@ impl<'a> Scene<'a> {
             return Ok(candidates);
         }
         let candidates = self.narrowed_by_aspects(candidates, || filter.probes());
-        self.scanning(|scan| self.scan(&candidates, wanted, |entity| filter.matches_candidate(entity, scan)))
+        self.scanning(|scan| {
+            let test = |entity: &dyn Entity| filter.matches_candidate(entity, scan);
+            match filter.number_test() {
+                Some(shortcut) => self.scan_numbers(&candidates, wanted, (&shortcut, scan), test),
+                None => self.scan(&candidates, wanted, test),
+            }
+        })
+    }
+
+    /// The same as [`Self::scan`], in the same order and for as many steps, but on copies of the numbers where it can.
+    fn scan_numbers(
+        &self,
+        candidates: &RoaringBitmap,
+        wanted: usize,
+        (shortcut, scan): (&NumberTest<'_>, &Scan<'_>),
+        test: impl Fn(&dyn Entity) -> Result<bool, Invalid>,
+    ) -> Result<RoaringBitmap, Error> {
+        let (masked, mut matches) = (self.masked_among(candidates), Vec::new());
+        for (slot, number) in self.tenant.twins.numbers(candidates, shortcut.attribute(), &masked) {
+            let passes = match number {
+                _ if matches.len() == wanted => break,
+                Some(number) => shortcut.holds(number, scan)?,
+                None => test(&self.access.candidate(self.twin_at(slot)?))?,
+            };
+            matches.extend(passes.then_some(slot));
+        }
+        in_order(matches)
     }
 
     /// The first `wanted` candidates that pass `test`, which gets each as the caller sees it.
@@ -100,7 +133,7 @@ impl<'a> Scene<'a> {
         mut test: impl FnMut(&dyn Entity) -> Result<bool, Invalid>,
     ) -> Result<RoaringBitmap, Error> {
         let mut matches = Vec::new();
-        for (slot, twin) in candidates.iter().filter_map(|slot| Some((slot, self.tenant.twins.at(slot)?))) {
+        for (slot, twin) in self.tenant.twins.fetched(candidates) {
             if matches.len() == wanted {
                 break;
             }
@@ -108,7 +141,7 @@ impl<'a> Scene<'a> {
                 matches.push(slot);
             }
         }
-        Ok(matches.into_iter().collect())
+        in_order(matches)
     }
 
     fn sorted(&self, filter: &Filter, order: &Order, paging: Paging) -> Result<Page<&'a Arc<Twin>>, Error> {
@@ -129,6 +162,10 @@ impl<'a> Scene<'a> {
         keyed.sort_unstable_by(compare);
         Ok(paging.cut(keyed.into_iter().map(|(.., twin)| twin), slots.len()))
     }
+}
+
+fn in_order(slots: Vec<u32>) -> Result<RoaringBitmap, Error> {
+    RoaringBitmap::from_sorted_iter(slots).map_err(Error::internal)
 }
 
 /// The part of a filter that the index answers: types, ids and scopes.

@@ -28,14 +28,10 @@ impl Scene<'_> {
         own | lent
     }
 
-    fn reachable_without_capabilities(
-        &self,
-        operation: Operation,
-        mut among: Vec<Selector>,
-    ) -> RoaringBitmap {
-        let twins = &self.tenant.twins;
-        among.push(self.access.reach(operation));
-        let mut slots = twins.select(&Selector::All(among));
+    fn reachable_without_capabilities(&self, operation: Operation, among: Vec<Selector>) -> RoaringBitmap {
+        let (twins, among) = (&self.tenant.twins, Selector::All(among));
+        let reach = self.access.reach(operation, twins.sole_type(&among));
+        let mut slots = twins.select(&Selector::All(vec![among, reach]));
         if operation == Operation::Oversee || self.access.unbound().is_everything() {
             return slots;
         }
@@ -52,6 +48,15 @@ impl Scene<'_> {
             slots -= self.hidden_by(acl, governed);
         }
         slots
+    }
+
+    /// The candidates that the caller may see otherwise than they are stored.
+    pub(crate) fn masked_among(&self, candidates: &RoaringBitmap) -> RoaringBitmap {
+        let twins = &self.tenant.twins;
+        let targets = self.tenant.rules.acls.targeted().map(|(_, class)| Selector::of_class(class));
+        let governed = Selector::Any(targets.chain([Selector::WithAnyAcl, self.access.lent()]).collect());
+        let masked = twins.select_among(candidates, &governed);
+        &masked - twins.select_among(&masked, &self.access.unbound())
     }
 
     fn hidden_by(&self, acl: AclId, mut governed: RoaringBitmap) -> RoaringBitmap {

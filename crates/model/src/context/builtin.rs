@@ -1,7 +1,8 @@
 //! The contexts that resolve with no network: NGSI-LD's core and Stellio's authorization terms.
 
-use std::collections::HashMap;
 use std::sync::LazyLock;
+
+use foldhash::HashMap;
 
 use super::Term;
 use crate::Iri;

@@ -8,10 +8,10 @@ mod phrase;
 mod process;
 
 use std::borrow::Cow;
-use std::collections::HashMap;
 use std::sync::{Arc, LazyLock};
 
 pub use builtin::{AUTHORIZATION_URL, CORE_URL, DEFAULT_VOCABULARY, SPECIFIC_ACCESS_POLICY};
+use foldhash::HashMap;
 pub use phrase::Phrase;
 pub use process::{Documents, Unresolved};
 
@@ -53,7 +53,7 @@ impl Key {
     }
 
     /// The full name.
-    pub fn into_iri(self) -> Iri {
+    pub(crate) fn into_iri(self) -> Iri {
         self.iri
     }
 }
@@ -61,13 +61,14 @@ impl Key {
 impl Context {
     /// The core context alone.
     pub fn core() -> Arc<Self> {
-        static CORE: LazyLock<Arc<Context>> = LazyLock::new(|| Arc::new(Context::with_terms(HashMap::new())));
+        static CORE: LazyLock<Arc<Context>> =
+            LazyLock::new(|| Arc::new(Context::with_terms(HashMap::default())));
         Arc::clone(&CORE)
     }
 
     /// Processes the value of an `@context` member, with the remote documents fetched so far.
     pub fn process(context: &Json, documents: &Documents) -> Result<Self, Unresolved> {
-        process::terms(context, documents).map(Self::with_terms)
+        process::terms(context, documents).map(|terms| Self::with_terms(terms.into_iter().collect()))
     }
 
     fn with_terms(mut terms: HashMap<Box<str>, Term>) -> Self {
@@ -75,7 +76,7 @@ impl Context {
         let mut ranked: Vec<_> = terms.iter().collect();
         // Core terms rank first: an alias of `location` must not rename it in answers.
         ranked.sort_by_key(|(name, _)| (!builtin::is_core_term(name), name.len(), *name));
-        let (mut names, mut prefixes) = (HashMap::new(), Vec::new());
+        let (mut names, mut prefixes) = (HashMap::default(), Vec::new());
         for (name, term) in ranked {
             if let Term::Name { iri, is_prefix } = term {
                 names.entry(iri.clone()).or_insert_with(|| name.clone());

@@ -1,16 +1,25 @@
 use std::cmp::Ordering;
 
+use serde_json::Number;
+
 use super::cursor::Cursor;
 use super::literal::{self, Literal, Scalar};
 use super::path::Path;
 use super::{IndexKey, Pattern, Probe, Scan, Selection};
 use crate::context::Context;
 use crate::json::{self, Json};
-use crate::{Entity, Invalid, Iri, limits};
+use crate::{Attribute, Entity, Invalid, Iri, Value, limits};
 
 /// The `q` parameter: a condition on attribute values.
 #[derive(Debug, Clone)]
 pub struct Condition(Selection<Term>);
+
+/// A condition that only compares one attribute with numbers.
+#[derive(Debug)]
+pub struct NumberTest<'a> {
+    attribute: &'a Iri,
+    terms: &'a Selection<Term>,
+}
 
 #[derive(Debug, Clone)]
 struct Term {
@@ -81,13 +90,14 @@ impl Condition {
 
     /// Whether the condition reads other entities than the one tested.
     pub fn follows_links(&self) -> bool {
-        fn any(selection: &Selection<Term>) -> bool {
-            match selection {
-                Selection::Is(term) => term.path.follows_link(),
-                Selection::All(parts) | Selection::Any(parts) => parts.iter().any(any),
-            }
-        }
-        any(&self.0)
+        self.0.tests().iter().any(|term| term.path.follows_link())
+    }
+
+    pub(super) fn number_test(&self) -> Option<NumberTest<'_>> {
+        let terms = self.0.tests();
+        let attribute = terms.first()?.path.as_name()?;
+        let is_on_number = |term: &&Term| term.path.as_name() == Some(attribute) && term.test.names_number();
+        terms.iter().all(is_on_number).then_some(NumberTest { attribute, terms: &self.0 })
     }
 
     pub(super) fn probes(&self) -> Vec<Probe> {
@@ -114,6 +124,29 @@ impl Condition {
                 budget.is_err() || term.test.accepts(stored)
             })?;
             budget.map(|()| found)
+        })
+    }
+}
+
+impl NumberTest<'_> {
+    /// The attribute.
+    pub fn attribute(&self) -> &Iri {
+        self.attribute
+    }
+
+    /// The content, if the instances are one number that a double holds exactly.
+    pub fn operand(instances: &[Attribute]) -> Option<f64> {
+        let [Attribute { value: Value::Number(number), .. }] = instances else { return None };
+        number.as_f64().filter(|number| number.abs() < 9e15)
+    }
+
+    /// What the condition says of an entity with that operand, for as many steps.
+    pub fn holds(&self, operand: f64, scan: &Scan<'_>) -> Result<bool, Invalid> {
+        let Some(number) = Number::from_f64(operand) else { return Ok(false) };
+        let stored = Scalar::Number(&number);
+        scan.spend(1)?;
+        self.terms.try_holds(&|term: &Term| {
+            scan.spend(2 + term.test.cost(&stored)).map(|()| term.test.accepts(&[stored]))
         })
     }
 }
@@ -172,6 +205,15 @@ impl Test {
             }
             _ => None,
         }
+    }
+
+    fn names_number(&self) -> bool {
+        let first = match self {
+            Self::Equals { values: Values::List(values), .. } => values.first(),
+            Self::Equals { values: Values::Range(value, _), .. } | Self::Orders { value, .. } => Some(value),
+            Self::Exists | Self::Matches { .. } => None,
+        };
+        matches!(first, Some(Literal::Number(_)))
     }
 
     fn cost(&self, stored: &Scalar<'_>) -> usize {

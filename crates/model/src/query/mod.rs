@@ -15,7 +15,7 @@ mod selection;
 
 use std::cell::Cell;
 
-pub use condition::Condition;
+pub use condition::{Condition, NumberTest};
 pub use find::{Block, Fact, Find, Link, Tie};
 pub use geo::GeoQuery;
 pub use interest::{GeoText, Interest, Occasion, SelectorText, Watch};
@@ -76,6 +76,12 @@ impl Filter {
             .flat_map(Condition::probes)
             .chain(self.geo.as_ref().and_then(GeoQuery::probe))
             .collect()
+    }
+
+    /// What [`Filter::matches_candidate`] comes to, if it reads nothing but the content of one attribute.
+    pub fn number_test(&self) -> Option<NumberTest<'_>> {
+        let is_alone = self.attributes.is_empty() && self.geo.is_none() && !self.has_id_pattern();
+        self.condition.as_ref().filter(|_| is_alone)?.number_test()
     }
 
     /// The whole test.

@@ -54,6 +54,14 @@ impl<T> Selection<T> {
         }
     }
 
+    /// Every test in it.
+    pub(super) fn tests(&self) -> Vec<&T> {
+        match self {
+            Self::Is(one) => vec![one],
+            Self::All(parts) | Self::Any(parts) => parts.iter().flat_map(Self::tests).collect(),
+        }
+    }
+
     /// Evaluates from the left, no further than needed.
     pub(super) fn try_holds<E>(&self, test: &impl Fn(&T) -> Result<bool, E>) -> Result<bool, E> {
         let (parts, decisive) = match self {

@@ -22,6 +22,9 @@ pub(crate) fn ranked(list: &str) -> Vec<(&str, f32)> {
 /// The media type among `offered` that the request prefers. At equal weight, one that it names beats one
 /// that a wildcard covers, and then the earlier offer wins.
 pub(crate) fn negotiate(headers: &HeaderMap, offered: &[&'static str]) -> Result<&'static str, Problem> {
+    if let (false, Some(first)) = (headers.get_all(ACCEPT).iter().any(|it| it != "*/*"), offered.first()) {
+        return Ok(first);
+    }
     let accept =
         headers.get_all(ACCEPT).iter().filter_map(|value| value.to_str().ok()).collect::<Vec<_>>().join(",");
     let wanted = ranked(if accept.trim().is_empty() { "*/*" } else { &accept });

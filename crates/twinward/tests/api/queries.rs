@@ -2,7 +2,8 @@
 
 use serde_json::json;
 
-use crate::support::{Client, Server};
+use crate::random::random_entity;
+use crate::support::{Client, Server, blur, encode};
 
 fn town() -> (Server, Client) {
     let server = Server::start();
@@ -168,4 +169,39 @@ fn edge_cases_of_patterns_projections_and_ids() {
     admin.delete("entities?id=urn:1").fails(400, "too wide");
     admin.delete("entities?id=urn:1&keep=a").is(204);
     assert_eq!(admin.find("q=b"), ["urn:2"]);
+}
+
+/// `q;v` means the same as `q`, but is not answered from the copies that the server keeps of numbers.
+#[test]
+fn comparing_numbers_finds_the_same_pages_as_reading_each_twin_whatever_is_written_or_masked() {
+    let server = Server::start();
+    let (mut rng, admin, user) = (fastrand::Rng::with_seed(3), server.admin(), server.user("user", "USER"));
+    admin.grant(&user.uuid, "read", json!({"scopes": "/#"}));
+    let statements = json!([{"condition": {}, "rules": [blur(".v", json!({"step": 2}))]}]);
+    admin.post("/acl", json!({"target": {"scopes": "/N/X"}, "statements": statements})).is(201);
+    admin.create(json!({"id": "urn:odd", "type": "A", "scope": "/S", "v": 9_007_199_254_740_993_u64}));
+    admin.create(json!({"id": "urn:two", "type": "A", "scope": "/S", "v": [{"value": -3}, {"value": 3, "datasetId": "urn:d"}]}));
+    let mut found = 0;
+    for _ in 0..4 {
+        let entities = (0..150).map(|number| random_entity(&mut rng, number)).collect();
+        assert!(admin.post("entityOperations/upsert", entities).status < 205);
+        for q in ["v>0", "v!=1", "v==-1..1", "v==0,2,\"b\"", "(v<-1|v>=2)", "v>9007199254740992"] {
+            for paging in ["count=true", "limit=3", "limit=2&offset=5"] {
+                for caller in [&admin, &user] {
+                    let [compared, read] = [q.to_owned(), format!("{q};v")].map(|q| {
+                        let page = caller.get(&format!("entities?type=A&q={}&{paging}", encode(&q)));
+                        (
+                            page.header("NGSILD-Results-Count"),
+                            page.header("Link").contains("next"),
+                            page.each("id"),
+                        )
+                    });
+                    assert_eq!(compared, read, "{q} with {paging}");
+                    found += read.2.len();
+                }
+            }
+        }
+    }
+    assert!(found > 500, "{found} matches prove too little");
+    assert_eq!(user.find("q=v%3E9007199254740992"), ["urn:odd"]);
 }

@@ -28,7 +28,7 @@ pub(super) fn dialog(reader: &Reader, attributes: &[Iri]) -> Form {
         .into_iter()
         .map(|group| (group.id.to_string(), format!("The group {}", group.name)));
     let everyone = [(Subject::AUTHENTICATED, "Every member"), (Subject::PUBLIC, "The public")]
-        .map(|(it, text)| (it.as_str().to_owned(), text.to_owned()));
+        .map(|(it, text)| (it.to_string(), text.to_owned()));
     let each = attributes.iter().map(|name| {
         Field::select(
             &format!("{SHOW}{name}"),
@@ -75,7 +75,7 @@ pub(super) fn panels(reader: &Reader, id: &Iri, header: &Header) -> Result<[Pane
             [Some(SubjectInfo::Group(name)), _] => format!("The group {name}"),
             _ if permission.assignee == Subject::PUBLIC => "The public".to_owned(),
             _ if permission.assignee == Subject::AUTHENTICATED => "Every member".to_owned(),
-            _ => permission.assignee.as_str().to_owned(),
+            _ => permission.assignee.to_string(),
         };
         let revoke = Form::removal(
             "revoke",

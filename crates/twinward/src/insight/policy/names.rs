@@ -31,9 +31,8 @@ impl Names {
                 .and_modify(|old| *old = old.take().filter(|old| *old == subject))
                 .or_insert(Some(subject));
         }
-        let names = subjects
-            .iter()
-            .filter_map(|(name, subject)| Some((subject.as_ref()?.as_str().to_owned(), name.clone())));
+        let names =
+            subjects.iter().filter_map(|(name, subject)| Some((subject.as_ref()?.to_string(), name.clone())));
         Self { names: names.collect(), subjects }
     }
 
@@ -51,7 +50,7 @@ impl Names {
     }
 
     pub(super) fn of(&self, subject: &Subject) -> String {
-        self.names.get(subject.as_str()).cloned().unwrap_or_else(|| format!("id:{}", subject.as_str()))
+        self.names.get(&subject.to_string()).cloned().unwrap_or_else(|| format!("id:{subject}"))
     }
 
     /// Statements with a UUID for each `$user:LOGIN` and `$group:NAME`.
@@ -60,7 +59,7 @@ impl Names {
             .strip_prefix('$')
             .filter(|it| it.starts_with("user:") || it.starts_with("group:"))
         {
-            Some(name) => Ok(self.subject(name)?.as_str().to_owned()),
+            Some(name) => Ok(self.subject(name)?.to_string()),
             None => Ok(text),
         })
     }

@@ -19,7 +19,9 @@ use world::{Spy, World};
 
 use crate::support::Reply;
 
-const APIS: [fn(&mut Rng) -> Request; 10] = [
+type Api = fn(&mut Rng) -> Request;
+
+const APIS: [Api; 10] = [
     requests::tree_read,
     requests::tree_write,
     requests::history_read,
@@ -68,14 +70,14 @@ impl Normaliser {
 
 #[test]
 fn hidden_differences_change_no_answer() {
-    let (answered, refused, told) = spy_on(Spy::Provider, 0..4);
+    let (answered, refused, told) = spy_on(Spy::Provider, 0..4, &APIS);
     assert!(answered > 800 && refused > 400, "{answered} answers and {refused} refusals prove too little");
     assert!(told > 300, "{told} messages prove too little");
 }
 
 #[test]
 fn hidden_differences_change_no_answer_to_a_follower() {
-    let (answered, refused, told) = spy_on(Spy::Follower, 4..5);
+    let (answered, refused, told) = spy_on(Spy::Follower, 4..5, &APIS);
     assert!(
         answered > 200 && refused > 100 && told > 75,
         "{answered}, {refused} and {told} prove too little"
@@ -84,7 +86,7 @@ fn hidden_differences_change_no_answer_to_a_follower() {
 
 #[test]
 fn hidden_differences_change_no_answer_to_a_holder_of_capabilities() {
-    let (answered, refused, told) = spy_on(Spy::Holder, 6..8);
+    let (answered, refused, told) = spy_on(Spy::Holder, 6..8, &APIS);
     assert!(
         answered > 400 && refused > 200 && told > 150,
         "{answered}, {refused} and {told} prove too little"
@@ -93,14 +95,20 @@ fn hidden_differences_change_no_answer_to_a_holder_of_capabilities() {
 
 #[test]
 fn hidden_differences_change_no_answer_to_a_guest_who_is_admin_at_home() {
-    let (answered, refused, _) = spy_on(Spy::Guest, 5..6);
+    let (answered, refused, _) = spy_on(Spy::Guest, 5..6, &APIS);
     assert!(answered > 200 && refused > 100, "{answered} answers and {refused} refusals prove too little");
 }
 
+#[test]
+fn hidden_differences_change_no_page_of_the_console() {
+    let (answered, refused, _) = spy_on(Spy::Provider, 9..10, &[requests::console]);
+    assert!(answered > 400 && refused > 100, "{answered} pages and {refused} refusals prove too little");
+}
+
 /// Returns how many requests were answered, how many refused, and how many messages were sent.
-fn spy_on(spy: Spy, seeds: Range<u64>) -> (usize, usize, usize) {
+fn spy_on(spy: Spy, seeds: Range<u64>, apis: &[Api]) -> (usize, usize, usize) {
     // A guest can start no subscription, and only a guest has anything shared with them.
-    let (is_guest, mut apis) = (spy == Spy::Guest, APIS.to_vec());
+    let (is_guest, mut apis) = (spy == Spy::Guest, apis.to_vec());
     if is_guest {
         apis.push(requests::shared);
     }

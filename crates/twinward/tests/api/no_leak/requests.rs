@@ -31,6 +31,7 @@ impl Request {
 
     pub(super) fn send(&self, client: &Client, with_turtle: bool) -> Reply {
         let client = if self.path.contains("shared") { &client.tenant("home") } else { client };
+        let client = if self.path.starts_with("/console") { &client.in_browser() } else { client };
         let client = client
             .header("Accept", if self.accept == "text/turtle" && !with_turtle { "*/*" } else { self.accept });
         client
@@ -335,7 +336,7 @@ pub(super) fn management(rng: &mut Rng) -> Request {
 pub(super) fn insight(rng: &mut Rng) -> Request {
     let (id, action) = (any_id(rng), pick(rng, &["read", "find", "update", "delete", "admin"]));
     let attribute = pick(rng, &["secret", "speed", "pinCode", "location", "absent"]);
-    let question = json!({
+    let mut question = json!({
         "subject": {"type": "user", "id": "spy"},
         "action": {"name": action, "properties": if rng.bool() { json!({"attribute": attribute}) } else { json!({}) }},
         "resource": {"type": pick(rng, &["twin", "Car", "Meter"]), "id": id}
@@ -346,8 +347,24 @@ pub(super) fn insight(rng: &mut Rng) -> Request {
         3 => Request::new("GET", format!("/twins/{id}/who-can?attribute={attribute}"), None),
         4 => Request::new("POST", "/what-if", Some(json!({"changes": [grant]}))),
         _ => {
-            let route = pick(rng, &["evaluation", "evaluation", "search/resource", "search/action"]);
+            let route = pick(
+                rng,
+                &["evaluation", "evaluations", "search/resource", "search/action", "search/subject"],
+            );
+            question["evaluations"] = json!([{}, {"resource": {"type": "twin", "id": any_id(rng)}}]);
             Request::new("POST", format!("/access/v1/{route}"), Some(question))
         }
     }
+}
+
+pub(super) fn console(rng: &mut Rng) -> Request {
+    let (id, q) = (any_id(rng), encode(&term(rng)));
+    let pages = [
+        format!("twins?q={q}"),
+        format!("twins?q={q}&format=csv"),
+        format!("twins/{id}"),
+        format!("twins/{id}?values=now"),
+        format!("explanation?twin={id}&action={}", pick(rng, &["read", "update", "admin"])),
+    ];
+    Request::new("GET", format!("/console/{}", pick(rng, &pages)), None)
 }

@@ -67,6 +67,12 @@ impl Client {
         self.header("Authorization", &format!("Bearer {key}"))
     }
 
+    /// With its key in the console's cookie too.
+    pub(crate) fn in_browser(&self) -> Self {
+        let key = self.headers["Authorization"].to_str().unwrap().trim_start_matches("Bearer ");
+        self.header("Cookie", &format!("twinward-console={key}"))
+    }
+
     pub(crate) fn tenant(&self, name: &str) -> Self {
         self.header("NGSILD-Tenant", name)
     }
