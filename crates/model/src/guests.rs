@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::{Invalid, TenantName, UserId, limits};
 
 /// Someone with whom a twin is shared by name.
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub enum Guest {
     /// Every member of another tenant.

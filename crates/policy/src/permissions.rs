@@ -1,4 +1,4 @@
-use std::hash::{BuildHasher, Hash};
+use std::hash::BuildHasher;
 use std::sync::Arc;
 
 use foldhash::fast::{FixedState, RandomState};
@@ -9,12 +9,13 @@ use uuid::Uuid;
 
 use crate::{Class, Permission, Subject, Target};
 
-type Lists<K> = GenericHashMap<K, Arc<List>, RandomState, DefaultSharedPtr>;
+type Map<K, V> = GenericHashMap<K, V, RandomState, DefaultSharedPtr>;
 
+/// One subject's permissions on classes.
 #[derive(Debug, Clone, Default)]
-struct List {
+struct Held {
     permissions: Vec<Arc<Permission>>,
-    /// For each that is on a class, so that most can be passed over without being fetched from memory.
+    /// For each of them, so that most can be passed over without being fetched from memory.
     types: Vec<TypeBits>,
 }
 
@@ -35,8 +36,8 @@ impl TypeBits {
 #[derive(Debug, Clone, Default)]
 pub struct Permissions {
     by_id: OrdMap<Iri, Arc<Permission>>,
-    on_twins: Lists<Uuid>,
-    on_classes: Lists<Subject>,
+    on_twins: Map<Uuid, Arc<[Arc<Permission>]>>,
+    on_classes: Map<Subject, Arc<Held>>,
 }
 
 impl Permissions {
@@ -52,7 +53,7 @@ impl Permissions {
 
     /// The permissions that name one twin.
     pub fn on_twin(&self, twin: Uuid) -> &[Arc<Permission>] {
-        self.on_twins.get(&twin).map_or(&[], |list| &list.permissions)
+        self.on_twins.get(&twin).map_or(&[], |list| list)
     }
 
     /// One subject's permissions on classes.
@@ -79,14 +80,16 @@ impl Permissions {
     /// Adds a permission, in the place of any with its id.
     pub fn insert(&mut self, permission: Arc<Permission>) {
         self.remove(&permission.id);
-        let list = match &permission.target {
-            Target::Twin(id) => self.on_twins.entry(id.uuid()).or_default(),
-            Target::Class(_) => self.on_classes.entry(permission.assignee.clone()).or_default(),
-        };
-        let list = Arc::make_mut(list);
-        list.permissions.push(Arc::clone(&permission));
-        if let Target::Class(Class { types, .. }) = &permission.target {
-            list.types.push(types.as_deref().map_or(TypeBits::ANY, TypeBits::of));
+        match &permission.target {
+            Target::Twin(id) => {
+                let list = self.on_twins.entry(id.uuid()).or_default();
+                *list = list.iter().chain([&permission]).cloned().collect();
+            }
+            Target::Class(Class { types, .. }) => {
+                let held = Arc::make_mut(self.on_classes.entry(permission.assignee.clone()).or_default());
+                held.permissions.push(Arc::clone(&permission));
+                held.types.push(types.as_deref().map_or(TypeBits::ANY, TypeBits::of));
+            }
         }
         self.by_id.insert(permission.id.clone(), permission);
     }
@@ -94,22 +97,20 @@ impl Permissions {
     /// Removes and returns the permission with this id.
     pub fn remove(&mut self, id: &Iri) -> Option<Arc<Permission>> {
         let permission = self.by_id.remove(id)?;
-        match &permission.target {
-            Target::Twin(twin) => unlist(&mut self.on_twins, &twin.uuid(), &permission),
-            Target::Class(_) => unlist(&mut self.on_classes, &permission.assignee, &permission),
+        let is_it = |other: &Arc<Permission>| Arc::ptr_eq(other, &permission);
+        if let Target::Twin(twin) = &permission.target {
+            match Vec::from_iter(self.on_twin(twin.uuid()).iter().filter(|it| !is_it(it)).cloned()) {
+                none if none.is_empty() => self.on_twins.remove(&twin.uuid()),
+                others => self.on_twins.insert(twin.uuid(), others.into()),
+            };
+        } else if let Some(held) = self.on_classes.get_mut(&permission.assignee).map(Arc::make_mut)
+            && let Some(position) = held.permissions.iter().position(is_it)
+        {
+            _ = (held.permissions.remove(position), held.types.remove(position));
+            if held.permissions.is_empty() {
+                self.on_classes.remove(&permission.assignee);
+            }
         }
         Some(permission)
-    }
-}
-
-fn unlist<K: Hash + Eq + Clone>(lists: &mut Lists<K>, key: &K, permission: &Arc<Permission>) {
-    let Some(List { permissions, types }) = lists.get_mut(key).map(Arc::make_mut) else { return };
-    let Some(position) = permissions.iter().position(|other| Arc::ptr_eq(other, permission)) else { return };
-    permissions.remove(position);
-    if position < types.len() {
-        types.remove(position);
-    }
-    if permissions.is_empty() {
-        lists.remove(key);
     }
 }

@@ -4,10 +4,9 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use twinward_model::{Guest, Names, TenantName};
-use twinward_policy::Permissions;
 
 use super::Node;
-use crate::state::{State, Twins};
+use crate::state::{Intake, State};
 use crate::writer::Loaded;
 use crate::{Error, Hub, Reader, Session};
 
@@ -66,20 +65,20 @@ impl Node {
 
     /// The twins are read and indexed beside the writer, which then adds only what has happened since.
     async fn load(&self, tenant: TenantName) -> Result<(), Error> {
-        let (mut twins, state) = (Twins::default(), self.current.load_full());
+        let state = self.current.load_full();
         if state.has_twins_of(&tenant) {
             return Ok(());
         }
-        state.tenant(&tenant)?.twins.aspects.iter().for_each(|aspect| twins.declare(Arc::clone(aspect)));
+        let mut intake = Intake::like(&state.tenant(&tenant)?.twins);
         let name = tenant.clone();
         drop(state);
         let read = move |cluster: &twinward_store::Cluster| {
-            let (mut names, no_permissions) = (Names::default(), Permissions::default());
+            let mut names = Names::default();
             let position = cluster.twins_of(&tenant, |mut twin| {
                 twin.compact(&mut names);
-                twins.put(Arc::new(twin), &no_permissions);
+                intake.add(twin);
             })?;
-            Ok(Loaded { tenant, twins, position })
+            Ok(Loaded { tenant, twins: intake.finish(), position })
         };
         let loaded = self.ask(read).await?;
         self.residents.touch(&name);

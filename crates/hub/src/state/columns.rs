@@ -12,12 +12,11 @@ use twinward_model::Iri;
 use super::slots::Slot;
 
 /// A commit copies each shelf that it changes.
-pub(super) const SHELF: Slot = 1024;
+pub(super) const SHELF: Slot = 4096;
 /// A further attribute takes the place of the oldest.
 const PER_SHELF: usize = 4;
-/// Both are NaNs, which JSON does not have.
+/// For a twin that has no such number, or has not been read. It is a NaN, which JSON does not have.
 const EMPTY: u64 = u64::MAX;
-const NO_NUMBER: u64 = u64::MAX - 1;
 
 /// They hold stored values, whatever any mask says, so they may be asked only about twins that have none.
 #[derive(Debug, Clone, Default)]
@@ -73,12 +72,8 @@ impl Clone for Shelf {
 }
 
 impl Column {
-    pub(super) fn is_filled(&self, slot: Slot) -> bool {
-        self.load(slot) != EMPTY
-    }
-
     pub(super) fn fill(&self, slot: Slot, number: Option<f64>) {
-        self.store(slot, number.map_or(NO_NUMBER, f64::to_bits));
+        self.store(slot, number.map_or(EMPTY, f64::to_bits));
     }
 
     pub(super) fn number(&self, slot: Slot) -> Option<f64> {
@@ -86,7 +81,7 @@ impl Column {
     }
 
     fn load(&self, slot: Slot) -> u64 {
-        self.0.get((slot % SHELF) as usize).map_or(NO_NUMBER, |cell| cell.load(Relaxed))
+        self.0.get((slot % SHELF) as usize).map_or(EMPTY, |cell| cell.load(Relaxed))
     }
 
     fn store(&self, slot: Slot, bits: u64) {
@@ -109,7 +104,7 @@ mod tests {
         newer.update(7, true, true);
         read_before.fill(7, Some(1.0));
         let read_after = newer.at(7, &name).unwrap();
-        assert_eq!((read_after.is_filled(7), read_after.number(8)), (false, Some(1.0)));
+        assert_eq!((read_after.number(7), read_after.number(8)), (None, Some(1.0)));
         read_after.fill(7, Some(2.0));
         assert_eq!(older.at(7, &name).unwrap().number(7), Some(1.0));
     }

@@ -7,7 +7,7 @@ use twinward_policy::{Permission, Right, Subject};
 /// A subtree of scopes has a bitmap of its own if its root has at most this many levels.
 const SUBTREE_LEVELS: usize = 3;
 
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) enum Facet {
     Stored,
     Live,

@@ -19,7 +19,7 @@ use crate::Aspect;
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Twins {
     twins: Slots,
-    slots: OrdMap<Uuid, Slot>,
+    pub(super) slots: OrdMap<Uuid, Slot>,
     next_slot: Slot,
     pub(super) bitmaps: OrdMap<Facet, Arc<RoaringBitmap>>,
     pub(super) columns: Columns,
@@ -81,7 +81,7 @@ impl Twins {
     pub(super) fn reindexed(&self, permissions: &Permissions) -> Self {
         let mut fresh = Self::default();
         self.aspects.iter().for_each(|aspect| fresh.declare(Arc::clone(aspect)));
-        for (slot, twin) in self.twins.iter() {
+        for (slot, twin) in self.iter() {
             fresh.next_slot = slot;
             fresh.put(Arc::clone(twin), permissions);
         }
@@ -114,25 +114,26 @@ impl Twins {
     }
 
     pub(crate) fn declare(&mut self, aspect: Arc<Aspect>) {
-        self.aspects.add(aspect, self.twins.iter().map(|(slot, twin)| (slot, &**twin)));
+        let mut aspects = self.aspects.clone();
+        aspects.add(aspect, self.iter().map(|(slot, twin)| (slot, &**twin)));
+        self.aspects = aspects;
     }
 
     pub(crate) fn put(&mut self, twin: Arc<Twin>, permissions: &Permissions) {
         let slot = self.slot(twin.uuid).unwrap_or_else(|| {
-            let slot = self.next_slot;
-            self.next_slot = slot.saturating_add(1);
+            let slot = self.take_slot();
             self.slots.insert(twin.uuid, slot);
             permissions.on_twin(twin.uuid).iter().for_each(|permission| self.grant(twin.uuid, permission));
             slot
         });
-        let old = self.twins.set(slot, Some(Arc::clone(&twin)));
-        self.reindex(slot, old.as_deref(), Some(&twin));
+        let old = self.place(slot, Some(Arc::clone(&twin)));
+        self.refile(slot, old.as_deref(), Some(&twin));
     }
 
     pub(crate) fn erase(&mut self, uuid: Uuid, permissions: &Permissions) {
         let Some(slot) = self.slots.remove(&uuid) else { return };
-        let old = self.twins.set(slot, None);
-        self.reindex(slot, old.as_deref(), None);
+        let old = self.place(slot, None);
+        self.refile(slot, old.as_deref(), None);
         for facet in permissions.on_twin(uuid).iter().flat_map(|permission| Facet::of_grant(permission)) {
             self.unset(&facet, slot);
         }
@@ -153,20 +154,39 @@ impl Twins {
         }
     }
 
-    /// Touches only the bitmaps that differ, since each one touched is copied once per commit.
-    fn reindex(&mut self, slot: Slot, old: Option<&Twin>, new: Option<&Twin>) {
-        if !old.zip(new).is_some_and(|(old, new)| Facet::are_shared_by(old, new)) {
-            let [before, after] =
-                [old, new].map(|twin| BTreeSet::from_iter(twin.into_iter().flat_map(Facet::all_of)));
-            before.difference(&after).for_each(|facet| self.unset(facet, slot));
-            after.difference(&before).for_each(|facet| self.set(facet.clone(), slot));
-        }
+    fn iter(&self) -> impl Iterator<Item = (Slot, &Arc<Twin>)> {
+        let mut slots = Vec::from_iter(self.slots.values().copied());
+        slots.sort_unstable();
+        slots.into_iter().filter_map(|slot| Some((slot, self.at(slot)?)))
+    }
+
+    pub(super) fn take_slot(&mut self) -> Slot {
+        let slot = self.next_slot;
+        self.next_slot = slot.saturating_add(1);
+        slot
+    }
+
+    /// Changes all that follows from what the slot holds but its bitmaps, and returns what it held.
+    pub(super) fn place(&mut self, slot: Slot, twin: Option<Arc<Twin>>) -> Option<Arc<Twin>> {
+        let replaced = self.twins.set(slot, twin);
+        let (old, new) = (replaced.as_deref(), self.twins.get(slot).map(Arc::as_ref));
         self.columns.update(slot, old.is_some(), new.is_some());
         self.aspects.update(slot, old, new);
         if let Some(expiry) = old.and_then(Twin::next_expiry) {
             self.expiries.remove(&(expiry, slot));
         }
         self.expiries.extend(new.and_then(Twin::next_expiry).map(|expiry| (expiry, slot)));
+        replaced
+    }
+
+    /// Touches only the bitmaps that differ, since each one touched is copied once per commit.
+    fn refile(&mut self, slot: Slot, old: Option<&Twin>, new: Option<&Twin>) {
+        if !old.zip(new).is_some_and(|(old, new)| Facet::are_shared_by(old, new)) {
+            let [before, after] =
+                [old, new].map(|twin| BTreeSet::from_iter(twin.into_iter().flat_map(Facet::all_of)));
+            before.difference(&after).for_each(|facet| self.unset(facet, slot));
+            after.difference(&before).for_each(|facet| self.set(facet.clone(), slot));
+        }
     }
 
     fn set(&mut self, facet: Facet, slot: Slot) {

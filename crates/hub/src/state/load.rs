@@ -1,3 +1,4 @@
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use twinward_model::{Iri, Names, TenantName};
@@ -5,11 +6,11 @@ use twinward_policy::Acl;
 use twinward_store::{Error, Record, RecordKey, Snapshot, Store, Write};
 
 use super::change::kind;
-use super::{Change, State, TeamChange, TenantChange, TreeChange};
+use super::{Change, Intake, State, TeamChange, TenantChange, TreeChange};
 use crate::identity::Keys;
 use crate::reactions::Armed;
 
-/// Rebuilds the state by replaying the store as changes, so that it is indexed by the code that writes use.
+/// Rebuilds the state by replaying the store as changes.
 pub(crate) fn load(store: &mut dyn Store) -> Result<(State, Names), Error> {
     let Snapshot { position, records, backlogs } = store.snapshot()?;
     let mut changes =
@@ -23,10 +24,15 @@ pub(crate) fn load(store: &mut dyn Store) -> Result<(State, Names), Error> {
     (state.node, state.position) = (store.cluster().map(|cluster| cluster.node()), position);
     state.latest = state.latest.max(position.at);
     if state.node.is_none() {
+        let mut intakes = BTreeMap::<_, Intake>::new();
         store.twins(&mut |tenant, mut twin| {
             twin.compact(&mut names);
-            state.apply(Change::In(tenant, TenantChange::PutTwin(Arc::new(twin))));
+            state.latest = state.latest.max(twin.modified_at);
+            intakes.entry(tenant).or_default().add(twin);
         })?;
+        for (tenant, intake) in intakes {
+            state.apply(Change::In(tenant, TenantChange::Reside(Some(Box::new(intake.finish())))));
+        }
     }
     for (key, length) in backlogs {
         let home = state

@@ -10,7 +10,9 @@ use super::Twins;
 use super::columns::SHELF;
 use super::slots::Slot;
 
+/// How many twins, or cells of a column, are read ahead of their turn.
 const BATCH: usize = 64;
+const CELLS: usize = 256;
 
 impl Twins {
     /// The twins in these slots, for a caller who will read their attributes.
@@ -39,24 +41,25 @@ impl Twins {
         let mut slots = slots.iter().peekable();
         let shelves = std::iter::from_fn(move || {
             let first = *slots.peek()?;
-            let mut batch = Vec::with_capacity(BATCH);
-            while let Some(slot) = slots.next_if(|slot| slot / SHELF == first / SHELF) {
+            let mut batch = Vec::with_capacity(CELLS);
+            while batch.len() < CELLS
+                && let Some(slot) = slots.next_if(|slot| slot / SHELF == first / SHELF)
+            {
                 batch.push((slot, None));
             }
             let Some(column) = self.columns.at(first, name) else { return Some(batch) };
-            let unknown = batch
-                .iter()
-                .map(|(slot, _)| *slot)
-                .filter(|slot| !masked.contains(*slot) && !column.is_filled(*slot));
-            for (slot, twin) in self.fetched(unknown) {
+            let is_masked = |slot| !masked.is_empty() && masked.contains(slot);
+            batch
+                .iter_mut()
+                .for_each(|(slot, number)| *number = column.number(*slot).filter(|_| !is_masked(*slot)));
+            let mut others = Vec::from_iter(batch.iter_mut().filter(|(_, number)| number.is_none()));
+            // Fetching is also for the caller, who will read those that have no number.
+            let twins = self.fetched(Vec::from_iter(others.iter().map(|(slot, _)| *slot)));
+            for (slot, twin) in twins.filter(|(slot, _)| !is_masked(*slot)) {
                 column.fill(slot, NumberTest::operand(Attributes::named(&twin.attributes, name)));
             }
-            batch.iter_mut().for_each(|(slot, number)| {
-                *number = column.number(*slot).filter(|_| !masked.contains(*slot))
-            });
-            // The caller will read these whole.
-            self.fetched(batch.iter().filter(|(_, number)| number.is_none()).map(|(slot, _)| *slot))
-                .for_each(drop);
+            others.retain(|(slot, _)| !is_masked(*slot));
+            others.into_iter().for_each(|(slot, number)| *number = column.number(*slot));
             Some(batch)
         });
         shelves.flatten()

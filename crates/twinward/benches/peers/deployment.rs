@@ -58,6 +58,8 @@ impl Deployment {
         let groups = (0..GROUPS).map(group).collect();
         let mut deployment = Self { admin: Account::of(&admin), server, owner, users, groups };
         deployment.fill(city);
+        // As PostgreSQL's sessions are signed in before they are timed.
+        deployment.users.iter().for_each(|user| _ = deployment.client(user).me());
         deployment
     }
 

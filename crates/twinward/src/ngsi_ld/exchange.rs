@@ -181,8 +181,13 @@ impl Reply {
 
     /// Sends a body that has taken care of [`Reply::body_context`] itself.
     pub(super) fn send(&self, body: &impl Serialize) -> Answer {
+        self.send_with(|bytes| Ok(serde_json::to_writer(bytes, body)?))
+    }
+
+    /// The same for a body that writes itself.
+    pub(super) fn send_with(&self, write: impl FnOnce(&mut Bounded) -> std::io::Result<()>) -> Answer {
         let mut bytes = Bounded::default();
-        serde_json::to_writer(&mut bytes, body).map_err(Problem::too_many_results)?;
+        write(&mut bytes).map_err(Problem::too_many_results)?;
         let mut response: Response = ([(CONTENT_TYPE, self.media_type)], bytes.0).into_response();
         // A header can name one URL. Of a list, the first is the one that is not the core.
         let url = json::one_or_many(&self.context.source).iter().find_map(Json::as_str).unwrap_or(CORE_URL);

@@ -12,7 +12,7 @@ use super::exchange::{DOCUMENT, Exchange, GEO_JSON, JSON_LD, Reply, with_headers
 use super::filter::{FILTER, ORDER, filter, order};
 use super::path_id;
 use super::query_body::QueryBody;
-use super::render::{Feature, FeatureCollection, Renderer};
+use super::render::{Feature, FeatureCollection, Renderer, write_page};
 use super::shape::{Join, SHAPE, Shape};
 use crate::http::{
     Answer, Body, JSON, PAGING, Parameter, Params, Problem, Shared, Signed, Values, decode, heavy,
@@ -142,9 +142,12 @@ pub(super) fn send_page(
 fn send_all<'a>(reply: &'a Reply, renderer: &'a Renderer<'a>, views: Vec<View>) -> Answer {
     let mut entities = renderer.show_all(views, reply.body_context())?;
     if reply.media_type == GEO_JSON {
-        reply.send(&FeatureCollection::new(&entities, reply.body_context()))
+        return reply.send(&FeatureCollection::new(&entities, reply.body_context()));
+    }
+    entities.retain(|entity| !entity.is_empty());
+    if renderer.is_plain() {
+        reply.send_with(|out| write_page(&entities, out))
     } else {
-        entities.retain(|entity| !entity.is_empty());
         reply.send(&entities)
     }
 }

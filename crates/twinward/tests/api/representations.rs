@@ -137,3 +137,26 @@ fn the_accept_header_chooses_where_the_context_goes() {
     }
     admin.header("Accept", "text/html").get("entities/urn:all").is(406);
 }
+
+#[test]
+fn a_page_has_the_bytes_of_its_entities_read_one_by_one() {
+    let server = Server::start();
+    let admin = server.admin();
+    let entities = json!([
+        {"id": "urn:1", "type": ["A", "B"], "scope": "/N", "a": "\"é\\\n", "b": {"object": "urn:2"}, "c": {"value": [1, {"x": 2}]}},
+        {"id": "urn:2", "type": "A", "a": {"object": "urn:1"}, "b": {"value": 1, "unitCode": "CEL", "by": 2}, "location": {"type": "Point", "coordinates": [1, 2]}},
+        {"id": "urn:3", "type": "A", "expiresAt": "2999-01-01T00:00:00Z", "b": [{"value": 1}, {"value": 2, "datasetId": "urn:d"}], "c": {"vocab": "B"}, "d": {"languageMap": {"en": "x"}}},
+        {"id": "urn:4", "type": "A", "b": true},
+    ]);
+    admin.post("entityOperations/create", entities).is(201);
+    for client in [admin.clone(), admin.header("Accept", "application/ld+json")] {
+        for shape in ["", "lang=en", "pick=b", "pick=id", "omit=id,type", "datasetId=@none"] {
+            let singly =
+                [1, 2, 3, 4].map(|number| client.get(&format!("entities/urn:{number}?{shape}")).is(200).text);
+            assert_eq!(
+                client.get(&format!("entities?type=A&{shape}")).text,
+                format!("[{}]", singly.join(","))
+            );
+        }
+    }
+}

@@ -4,6 +4,7 @@ mod attribute;
 mod changes;
 mod feature;
 mod history;
+mod page;
 
 use std::borrow::Cow;
 use std::cell::Cell;
@@ -12,6 +13,7 @@ use std::collections::HashSet;
 pub(super) use changes::Changes;
 pub(super) use feature::{Feature, FeatureCollection};
 pub(super) use history::{Past, TemporalForm};
+pub(super) use page::write_page;
 use serde::ser::{Serialize, SerializeMap, Serializer};
 use twinward_hub::Reader;
 use twinward_model::context::Context;
