@@ -1,25 +1,17 @@
 use std::cmp::Ordering;
 
-use serde_json::Number;
-
 use super::cursor::Cursor;
 use super::literal::{self, Literal, Scalar};
+use super::number::{NumberTest, Ranges};
 use super::path::Path;
 use super::{IndexKey, Pattern, Probe, Scan, Selection};
 use crate::context::Context;
 use crate::json::{self, Json};
-use crate::{Attribute, Entity, Invalid, Iri, Value, limits};
+use crate::{Entity, Invalid, Iri, limits};
 
 /// The `q` parameter: a condition on attribute values.
 #[derive(Debug, Clone)]
 pub struct Condition(Selection<Term>);
-
-/// A condition that only compares one attribute with numbers.
-#[derive(Debug)]
-pub struct NumberTest<'a> {
-    attribute: &'a Iri,
-    terms: &'a Selection<Term>,
-}
 
 #[derive(Debug, Clone)]
 struct Term {
@@ -94,10 +86,9 @@ impl Condition {
     }
 
     pub(super) fn number_test(&self) -> Option<NumberTest<'_>> {
-        let terms = self.0.tests();
-        let attribute = terms.first()?.path.as_name()?;
-        let is_on_number = |term: &&Term| term.path.as_name() == Some(attribute) && term.test.names_number();
-        terms.iter().all(is_on_number).then_some(NumberTest { attribute, terms: &self.0 })
+        let attribute = self.0.tests().first()?.path.as_name()?;
+        let convert = |term: &Term| term.test.on_numbers().filter(|_| term.path.as_name() == Some(attribute));
+        Some(NumberTest { attribute, terms: self.0.converted(&convert)? })
     }
 
     pub(super) fn probes(&self) -> Vec<Probe> {
@@ -124,29 +115,6 @@ impl Condition {
                 budget.is_err() || term.test.accepts(stored)
             })?;
             budget.map(|()| found)
-        })
-    }
-}
-
-impl NumberTest<'_> {
-    /// The attribute.
-    pub fn attribute(&self) -> &Iri {
-        self.attribute
-    }
-
-    /// The content, if the instances are one number that a double holds exactly.
-    pub fn operand(instances: &[Attribute]) -> Option<f64> {
-        let [Attribute { value: Value::Number(number), .. }] = instances else { return None };
-        number.as_f64().filter(|number| number.abs() < 9e15)
-    }
-
-    /// What the condition says of an entity with that operand, for as many steps.
-    pub fn holds(&self, operand: f64, scan: &Scan<'_>) -> Result<bool, Invalid> {
-        let Some(number) = Number::from_f64(operand) else { return Ok(false) };
-        let stored = Scalar::Number(&number);
-        scan.spend(1)?;
-        self.terms.try_holds(&|term: &Term| {
-            scan.spend(2 + term.test.cost(&stored)).map(|()| term.test.accepts(&[stored]))
         })
     }
 }
@@ -207,13 +175,29 @@ impl Test {
         }
     }
 
-    fn names_number(&self) -> bool {
-        let first = match self {
-            Self::Equals { values: Values::List(values), .. } => values.first(),
-            Self::Equals { values: Values::Range(value, _), .. } | Self::Orders { value, .. } => Some(value),
-            Self::Exists | Self::Matches { .. } => None,
+    /// The numbers that it accepts, if it names nothing but numbers.
+    fn on_numbers(&self) -> Option<Ranges> {
+        let number =
+            |value: &Literal| if let Literal::Number(number) = value { number.as_f64() } else { None };
+        let ranges = match self {
+            Self::Equals { values: Values::List(values), .. } => {
+                values.iter().map(|value| number(value).map(|it| it..=it)).collect::<Option<_>>()?
+            }
+            Self::Equals { values: Values::Range(low, high), .. } => vec![number(low)?..=number(high)?],
+            Self::Orders { value, accepts } => {
+                let bound = number(value)?;
+                let (below, above) = (bound.next_down(), bound.next_up());
+                let low = [(Ordering::Less, f64::MIN), (Ordering::Equal, bound), (Ordering::Greater, above)];
+                let high = [(Ordering::Greater, f64::MAX), (Ordering::Equal, bound), (Ordering::Less, below)];
+                let [low, high] = [low, high].map(|ends| ends.into_iter().find(|(order, _)| accepts(*order)));
+                vec![low?.1..=high?.1]
+            }
+            Self::Exists | Self::Matches { .. } => return None,
         };
-        matches!(first, Some(Literal::Number(_)))
+        // Reaching the attribute and reading it take a step each.
+        let (negated, steps) =
+            (matches!(self, Self::Equals { negated: true, .. }), 2 + self.cost(&Scalar::Other));
+        Some(Ranges { ranges, negated, steps })
     }
 
     fn cost(&self, stored: &Scalar<'_>) -> usize {

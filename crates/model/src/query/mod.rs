@@ -6,6 +6,7 @@ mod find;
 mod geo;
 mod interest;
 mod literal;
+mod number;
 mod order;
 mod path;
 mod pattern;
@@ -15,11 +16,12 @@ mod selection;
 
 use std::cell::Cell;
 
-pub use condition::{Condition, NumberTest};
+pub use condition::Condition;
 pub use find::{Block, Fact, Find, Link, Tie};
 pub use geo::GeoQuery;
 pub use interest::{GeoText, Interest, Occasion, SelectorText, Watch};
 pub use literal::compare_numbers;
+pub use number::NumberTest;
 pub use order::{Order, SortKey};
 pub use pattern::Pattern;
 pub use probe::{IndexKey, Probe};
@@ -152,6 +154,7 @@ impl<'a> Scan<'a> {
     }
 
     /// Counts work against the budget.
+    #[inline]
     pub fn spend(&self, steps: usize) -> Result<(), Invalid> {
         let remaining = self.remaining.get().checked_sub(steps as u64).ok_or_else(|| {
             Invalid::TooComplex(format!(

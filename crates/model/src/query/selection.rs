@@ -54,6 +54,16 @@ impl<T> Selection<T> {
         }
     }
 
+    /// The same selection of other tests, unless one cannot be converted.
+    pub(super) fn converted<U>(&self, convert: &impl Fn(&T) -> Option<U>) -> Option<Selection<U>> {
+        let each = |parts: &[Self]| parts.iter().map(|part| part.converted(convert)).collect::<Option<_>>();
+        match self {
+            Self::Is(one) => convert(one).map(Selection::Is),
+            Self::All(parts) => each(parts).map(Selection::All),
+            Self::Any(parts) => each(parts).map(Selection::Any),
+        }
+    }
+
     /// Every test in it.
     pub(super) fn tests(&self) -> Vec<&T> {
         match self {

@@ -282,3 +282,39 @@ proptest! {
         prop_assert!(faults.iter().flatten().all(|fault| !fault.to_string().is_empty()));
     }
 }
+
+#[test]
+fn a_number_test_says_what_its_filter_says_for_as_many_steps() {
+    let filter = |q: &str| Filter {
+        condition: Some(Condition::parse(q, &Context::core(), &[]).unwrap()),
+        ..Filter::default()
+    };
+    let bounds = ["0", "-0.0", "2", "2.5", "-1e308", "8999999999999999", "9007199254740993"];
+    let single =
+        bounds.iter().flat_map(|it| ["==", "!=", ">", ">=", "<", "<="].map(|sign| format!("v{sign}{it}")));
+    for q in single.chain(["v==0..2", "v!=0,2.5", "v==3..1", "v>0;v<2.5|v==-2"].map(String::from)) {
+        let filter = filter(&q);
+        for value in [
+            json!(0),
+            json!(-0.0),
+            json!(-2),
+            json!(2),
+            json!(2.0),
+            json!(2.5),
+            json!(8_999_999_999_999_999_u64),
+        ] {
+            let (twin, test) =
+                (entity(json!({"id": "urn:a", "type": "A", "v": value})), filter.number_test().unwrap());
+            let operand = NumberTest::operand(&twin.instances(test.attribute())).unwrap();
+            let quick = scanning(|scan| (test.holds(operand, scan), scan.remaining()));
+            assert_eq!(
+                quick,
+                scanning(|scan| (filter.matches_candidate(&twin, scan), scan.remaining())),
+                "{q} on {value}"
+            );
+        }
+    }
+    for q in ["v", "v>1;w>1", "v==1,true", "v.accuracy>1", "v>\"1\""] {
+        assert!(filter(q).number_test().is_none(), "{q}");
+    }
+}

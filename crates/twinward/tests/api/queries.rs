@@ -185,7 +185,17 @@ fn comparing_numbers_finds_the_same_pages_as_reading_each_twin_whatever_is_writt
     for _ in 0..4 {
         let entities = (0..150).map(|number| random_entity(&mut rng, number)).collect();
         assert!(admin.post("entityOperations/upsert", entities).status < 205);
-        for q in ["v>0", "v!=1", "v==-1..1", "v==0,2,\"b\"", "(v<-1|v>=2)", "v>9007199254740992"] {
+        for q in [
+            "v>0",
+            "v<0",
+            "v<=-0.0",
+            "v>=0.5",
+            "v!=1",
+            "v==-1..1",
+            "v==0,2,\"b\"",
+            "(v<-1|v>=2)",
+            "v>9007199254740992",
+        ] {
             for paging in ["count=true", "limit=3", "limit=2&offset=5"] {
                 for caller in [&admin, &user] {
                     let [compared, read] = [q.to_owned(), format!("{q};v")].map(|q| {

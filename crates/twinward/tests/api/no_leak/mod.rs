@@ -19,9 +19,7 @@ use world::{Spy, World};
 
 use crate::support::Reply;
 
-type Api = fn(&mut Rng) -> Request;
-
-const APIS: [Api; 10] = [
+const APIS: [fn(&mut Rng) -> Request; 10] = [
     requests::tree_read,
     requests::tree_write,
     requests::history_read,
@@ -70,14 +68,14 @@ impl Normaliser {
 
 #[test]
 fn hidden_differences_change_no_answer() {
-    let (answered, refused, told) = spy_on(Spy::Provider, 0..4, &APIS);
+    let (answered, refused, told) = spy_on(Spy::Provider, 0..4, Through::Apis);
     assert!(answered > 800 && refused > 400, "{answered} answers and {refused} refusals prove too little");
     assert!(told > 300, "{told} messages prove too little");
 }
 
 #[test]
 fn hidden_differences_change_no_answer_to_a_follower() {
-    let (answered, refused, told) = spy_on(Spy::Follower, 4..5, &APIS);
+    let (answered, refused, told) = spy_on(Spy::Follower, 4..5, Through::Apis);
     assert!(
         answered > 200 && refused > 100 && told > 75,
         "{answered}, {refused} and {told} prove too little"
@@ -86,7 +84,7 @@ fn hidden_differences_change_no_answer_to_a_follower() {
 
 #[test]
 fn hidden_differences_change_no_answer_to_a_holder_of_capabilities() {
-    let (answered, refused, told) = spy_on(Spy::Holder, 6..8, &APIS);
+    let (answered, refused, told) = spy_on(Spy::Holder, 6..8, Through::Apis);
     assert!(
         answered > 400 && refused > 200 && told > 150,
         "{answered}, {refused} and {told} prove too little"
@@ -95,20 +93,28 @@ fn hidden_differences_change_no_answer_to_a_holder_of_capabilities() {
 
 #[test]
 fn hidden_differences_change_no_answer_to_a_guest_who_is_admin_at_home() {
-    let (answered, refused, _) = spy_on(Spy::Guest, 5..6, &APIS);
+    let (answered, refused, _) = spy_on(Spy::Guest, 5..6, Through::Apis);
     assert!(answered > 200 && refused > 100, "{answered} answers and {refused} refusals prove too little");
 }
 
 #[test]
 fn hidden_differences_change_no_page_of_the_console() {
-    let (answered, refused, _) = spy_on(Spy::Provider, 9..10, &[requests::console]);
+    let (answered, refused, _) = spy_on(Spy::Provider, 9..10, Through::Console);
     assert!(answered > 400 && refused > 100, "{answered} pages and {refused} refusals prove too little");
 }
 
+#[derive(PartialEq)]
+enum Through {
+    Apis,
+    /// It shows times to the second, which [`Normaliser`] cannot place. So nothing visible is written meanwhile.
+    Console,
+}
+
 /// Returns how many requests were answered, how many refused, and how many messages were sent.
-fn spy_on(spy: Spy, seeds: Range<u64>, apis: &[Api]) -> (usize, usize, usize) {
+fn spy_on(spy: Spy, seeds: Range<u64>, through: Through) -> (usize, usize, usize) {
     // A guest can start no subscription, and only a guest has anything shared with them.
-    let (is_guest, mut apis) = (spy == Spy::Guest, apis.to_vec());
+    let is_guest = spy == Spy::Guest;
+    let mut apis = if through == Through::Apis { APIS.to_vec() } else { vec![requests::console as _] };
     if is_guest {
         apis.push(requests::shared);
     }
@@ -120,7 +126,8 @@ fn spy_on(spy: Spy, seeds: Range<u64>, apis: &[Api]) -> (usize, usize, usize) {
         let with_turtle = seed % 2 == 0;
         let mut rng = Rng::with_seed(seed);
         let worlds = World::pair(&mut rng, spy);
-        let mut listeners = (!is_guest).then(|| worlds.each_ref().map(Listening::start));
+        let mut listeners =
+            (!is_guest && through == Through::Apis).then(|| worlds.each_ref().map(Listening::start));
         let mut normaliser = Normaliser { times: times.clone(), ids: ids.clone(), own_spells: Vec::new() };
         for round in 0..ROUNDS {
             worlds.iter().for_each(|world| world.change_hidden_parts(&mut rng, !with_turtle));
