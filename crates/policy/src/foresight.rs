@@ -52,13 +52,13 @@ impl Rules {
         let assignees =
             self.permissions.on_twin(twin.uuid).iter().chain(by_class).map(|it| it.assignee.clone());
         let shown_to =
-            twin.header.is_visible.then(|| twin.header.group.map_or(Subject::AUTHENTICATED, Subject::of));
+            twin.header.is_visible.then(|| twin.header.group.map_or(Subject::AUTHENTICATED, Subject::from));
         let acting =
             self.actors.values().any(|actor| actor.reads(&twin.types)).then_some(Subject::AUTHENTICATED);
-        let named = twin.header.guests.users().chain([&twin.header.owner]).map(Subject::of);
+        let named = twin.header.guests.users().chain([&twin.header.owner]).map(|user| (*user).into());
         let carrying =
             self.capabilities.lent_on(twin.uuid).filter_map(|capability| match &capability.holder {
-                Holder::User(user) => Some(Subject::of(user)),
+                Holder::User(user) => Some((*user).into()),
                 Holder::Members | Holder::Everyone => Some(Subject::AUTHENTICATED),
                 _ => None,
             });

@@ -143,8 +143,9 @@ pub(crate) fn run(city: &City) {
         (entities(city, &users, &resources), POLICIES.parse::<PolicySet>().unwrap(), Authorizer::new());
     let request = |(user, twin): &(usize, usize)| {
         Request::new(users[*user].clone(), read[0].clone(), resources[*twin].clone(), Context::empty(), None)
+            .unwrap()
     };
-    let requests: Vec<_> = questions.iter().map(|it| request(it).unwrap()).collect();
+    let requests: Vec<_> = questions.iter().map(request).collect();
 
     let mut answers = [Vec::new(), Vec::new()];
     let times = report::in_turns(ROUNDS, |side, _| {
