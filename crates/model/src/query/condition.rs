@@ -82,11 +82,11 @@ impl Condition {
 
     /// Whether the condition reads other entities than the one tested.
     pub fn follows_links(&self) -> bool {
-        self.0.tests().iter().any(|term| term.path.follows_link())
+        self.0.find(&|term| term.path.follows_link()).is_some()
     }
 
     pub(super) fn number_test(&self) -> Option<NumberTest<'_>> {
-        let attribute = self.0.tests().first()?.path.as_name()?;
+        let attribute = self.0.find(&|_| true)?.path.as_name()?;
         let convert = |term: &Term| term.test.on_numbers().filter(|_| term.path.as_name() == Some(attribute));
         Some(NumberTest { attribute, terms: self.0.converted(&convert)? })
     }

@@ -64,11 +64,11 @@ impl<T> Selection<T> {
         }
     }
 
-    /// Every test in it.
-    pub(super) fn tests(&self) -> Vec<&T> {
+    /// The first of its tests that is wanted.
+    pub(super) fn find(&self, is_wanted: &impl Fn(&T) -> bool) -> Option<&T> {
         match self {
-            Self::Is(one) => vec![one],
-            Self::All(parts) | Self::Any(parts) => parts.iter().flat_map(Self::tests).collect(),
+            Self::Is(one) => is_wanted(one).then_some(one),
+            Self::All(parts) | Self::Any(parts) => parts.iter().find_map(|part| part.find(is_wanted)),
         }
     }
 
